@@ -1,0 +1,1 @@
+"""Flatness-based tracking control of discrete-time systems."""

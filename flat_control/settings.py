@@ -1,0 +1,165 @@
+"""Each setting, declared once: the Python keyword, the ROS parameter and the flag come from here."""
+
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, fields
+from numbers import Number, Real
+from typing import Any, Literal
+
+import numpy as np
+
+from flat_control.errors import SettingsError, suggestion
+
+Kind = Literal["number", "numbers", "flag", "text", "texts", "poles", "named numbers"]
+
+
+@dataclass(frozen=True)
+class Declaration:
+    """What a setting may hold. The bounds apply to each number in it."""
+
+    kind: Kind
+    description: str
+    unit: str = ""
+    low: float = -math.inf
+    high: float = math.inf
+    choices: tuple[str, ...] = ()
+
+    def check(self, name: str, value: Any) -> Any:
+        """`value` in its canonical form: floats, and tuples in place of lists."""
+        if self.kind == "number":
+            return self._number(name, value, finite=True)
+        if self.kind == "numbers":
+            return tuple(self._number(name, item, finite=False) for item in _items(name, value))
+        if self.kind == "texts":
+            return tuple(self._text(name, item) for item in _items(name, value))
+        if self.kind == "text":
+            return self._text(name, value)
+        if self.kind == "poles":
+            return tuple(_poles(name, item) for item in _items(name, value))
+        if self.kind == "flag":
+            if not isinstance(value, bool | np.bool_):
+                raise SettingsError(f"{name} must be true or false, not {value!r}")
+            return bool(value)
+        if not isinstance(value, Mapping):
+            raise SettingsError(f"{name} must map names to numbers, not {value!r}")
+        return {key: self._number(f"{name}.{key}", v, finite=True) for key, v in value.items()}
+
+    def _number(self, name: str, value: Any, *, finite: bool) -> float:
+        if isinstance(value, bool) or not isinstance(value, Real):
+            raise SettingsError(f"{name} must be a number, not {value!r}")
+        number = float(value)
+        if math.isnan(number) or (finite and math.isinf(number)):
+            raise SettingsError(f"{name} must be a finite number, not {number}")
+        if not self.low <= number <= self.high:
+            bounds = f"{self.low:g} and {self.high:g} {self.unit}".strip()
+            raise SettingsError(f"{name} must be between {bounds}, not {number:g}")
+        return number
+
+    def _text(self, name: str, value: Any) -> str:
+        if not isinstance(value, str):
+            raise SettingsError(f"{name} must be text, not {value!r}")
+        if self.choices and value not in self.choices:
+            raise SettingsError(f"{name} must be one of {', '.join(self.choices)}, not {value!r}")
+        return value
+
+
+def _items(name: str, value: Any) -> list[Any]:
+    if isinstance(value, str | bytes | Mapping) or not isinstance(value, Iterable):
+        raise SettingsError(f"{name} must be a list, not {value!r}")
+    return list(value)
+
+
+def _poles(name: str, value: Any) -> complex | tuple[complex, ...]:
+    """One pole, or the poles of one flat output."""
+    if isinstance(value, Number):
+        return _stable_pole(name, value)
+    return tuple(_stable_pole(name, pole) for pole in _items(name, value))
+
+
+def _stable_pole(name: str, pole: Any) -> complex:
+    if isinstance(pole, bool) or not isinstance(pole, Number):
+        raise SettingsError(f"{name} must hold numbers, not {pole!r}")
+    value = complex(pole)  # type: ignore[call-overload]
+    if not abs(value) < 1:
+        raise SettingsError(f"{name}: {pole} is unstable; z-plane poles need a magnitude below 1")
+    return value
+
+
+def setting(default: Any, kind: Kind, description: str, **details: Any) -> Any:
+    """A field of a `Declared` dataclass; `details` are those of `Declaration`."""
+    return field(default=default, metadata={"is": Declaration(kind, description, **details)})
+
+
+@dataclass(frozen=True)
+class Declared:
+    """A frozen group of settings that checks itself. None stands for "not given"."""
+
+    def __post_init__(self) -> None:
+        for entry in fields(self):
+            value = getattr(self, entry.name)
+            checked = (
+                entry.default if value is None else entry.metadata["is"].check(entry.name, value)
+            )
+            object.__setattr__(self, entry.name, checked)
+
+    @classmethod
+    def declarations(cls) -> dict[str, Declaration]:
+        return {entry.name: entry.metadata["is"] for entry in fields(cls)}
+
+    @classmethod
+    def check_names(cls, names: Iterable[str]) -> None:
+        known = cls.declarations()
+        for name in names:
+            if name not in known:
+                raise SettingsError(f"unknown setting '{name}'; {suggestion(name, known)}")
+
+
+@dataclass(frozen=True)
+class Settings(Declared):
+    """The keywords of `Controller`. One that is not given comes from the model's `defaults`."""
+
+    sample_time: float | None = setting(
+        None, "number", "Time between two commands, T.", unit="s", low=1e-6, high=3600.0
+    )
+    bandwidth: float | None = setting(
+        None,
+        "number",
+        "Puts every pole of the error dynamics at exp(-bandwidth*T).",
+        unit="rad/s",
+        low=1e-6,
+        high=1e6,
+    )
+    poles: tuple[Any, ...] | None = setting(
+        None,
+        "poles",
+        "Instead of bandwidth: z-plane poles, a list for each flat output or all in one list.",
+    )
+    mode: str = setting(
+        "auto",
+        "text",
+        "exact: the flatness-based law alone. auto: also safe where that law is singular.",
+        choices=("auto", "exact"),
+    )
+    command_min: tuple[float, ...] | None = setting(None, "numbers", "Least value of each command.")
+    command_max: tuple[float, ...] | None = setting(
+        None, "numbers", "Greatest value of each command."
+    )
+    command_rate: tuple[float, ...] | None = setting(
+        None, "numbers", "Greatest change of each command in a second.", low=1e-9
+    )
+    input_delay: float = setting(
+        0.0, "number", "Time from a command to its effect.", unit="s", low=0.0, high=60.0
+    )
+    integral: bool = setting(False, "flag", "Remove steady offsets caused by model error.")
+    speed: float | None = setting(
+        None, "number", "Cruising speed on a path without times.", unit="m/s", low=1e-3, high=1e3
+    )
+    max_error: float | None = setting(
+        None,
+        "number",
+        "Refuse to command beyond this distance from the reference, in the flat output's units.",
+        low=1e-9,
+    )
+    parameters: Mapping[str, float] | None = setting(
+        None, "named numbers", "Values for the model's parameters, in place of its defaults."
+    )

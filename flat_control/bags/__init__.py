@@ -1,0 +1,23 @@
+"""Reading and writing ROS bags without ROS. The rosbags library is imported only when needed."""
+
+from importlib.util import find_spec
+from pathlib import Path
+
+from flat_control.errors import FlatControlError
+
+
+class BagError(FlatControlError):
+    """A bag cannot be read or written, or lacks what was asked of it."""
+
+
+def is_bag(path: str | Path) -> bool:
+    """Whether `path` has a bag's name, or is a folder that holds a rosbag2."""
+    path = Path(path)
+    if path.name.lower().endswith((".mcap", ".db3", ".bag", ".bag.active")):
+        return True
+    return any(any(path.glob(pattern)) for pattern in ("metadata.yaml", "*.mcap*", "*.db3*"))
+
+
+def require_rosbags() -> None:
+    if find_spec("rosbags") is None:
+        raise BagError("reading or writing a bag needs the rosbags library: pip install rosbags")

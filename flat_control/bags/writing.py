@@ -1,0 +1,65 @@
+"""Writing a rosbag2 in MCAP, which `ros2 bag`, PlotJuggler and Foxglove open."""
+
+from contextlib import ExitStack
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from types import TracebackType
+from typing import Any
+
+from flat_control.bags import BagError, require_rosbags
+
+
+class BagWriter:
+    """A context manager. The bag appears at `path` only once it is complete."""
+
+    def __init__(self, path: str | Path) -> None:
+        require_rosbags()
+        from rosbags.typesys import Stores, get_typestore
+
+        self.path = Path(path)
+        if self.path.exists():
+            raise BagError(f"{path} exists already, and a bag is never overwritten")
+        self._store = get_typestore(Stores.ROS2_JAZZY)
+        self.types: dict[str, Any] = self._store.types
+        self._connections: dict[str, Any] = {}
+
+    def __enter__(self) -> "BagWriter":
+        from rosbags.rosbag2 import StoragePlugin, Writer
+
+        try:
+            aside = TemporaryDirectory(dir=self.path.parent, prefix=f".{self.path.name}.")
+        except OSError as error:
+            raise BagError(f"cannot write {self.path}: {error.strerror}") from None
+        self._cleanup = ExitStack()
+        draft = Path(self._cleanup.enter_context(aside), self.path.name)
+        self._writer = Writer(draft, version=8, storage_plugin=StoragePlugin.MCAP)
+        self._writer.open()
+        return self
+
+    def write(self, topic: str, time: int, message: Any) -> None:
+        """`message` is an instance of one of `types`; `time` is in ns."""
+        kind = message.__msgtype__
+        self.write_serialized(topic, kind, time, self._store.serialize_cdr(message, kind))
+
+    def write_serialized(self, topic: str, kind: str, time: int, data: bytes | memoryview) -> None:
+        if topic not in self._connections:
+            self._connections[topic] = self._writer.add_connection(
+                topic, kind, typestore=self._store
+            )
+        self._writer.write(self._connections[topic], time, data)
+
+    def __exit__(
+        self,
+        kind: type[BaseException] | None,
+        error: BaseException | None,
+        traceback: TracebackType | None,
+    ) -> None:
+        with self._cleanup:
+            try:
+                self._writer.__exit__(kind, error, traceback)
+                if error is None:
+                    self._writer.path.rename(self.path)
+            except OSError as failure:
+                error = failure
+            if isinstance(error, OSError):
+                raise BagError(f"cannot write {self.path}: {error.strerror}") from None

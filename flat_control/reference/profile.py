@@ -1,0 +1,122 @@
+"""Timing for a robot: as fast as wanted along a curve or on the spot, and within its limits."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.interpolate import CubicHermiteSpline
+
+from flat_control.errors import BadReferenceError
+from flat_control.reference.motion import Array, Motion, wrapped
+from flat_control.reference.needs import Needs
+
+# Shares of the limits that a reference uses; the rest is left for feedback.
+SPEED_SHARE = 0.9
+SHARE = 0.8
+DEFAULT_SPEED = 0.5  # m/s
+SPOT_TURN_RATE = 1.0  # rad/s
+# Without rate limits: no less than these, and more for a machine that is asked to be fast.
+DEFAULT_ACCELERATION = 0.5  # m/s²
+DEFAULT_TURN_ACCELERATION = 2.0  # rad/s²
+RUN_UP = 2.0  # s
+
+# Points and their derivatives, by parameter and order of the derivative.
+Curve = Callable[[Array, int], Array]
+
+
+@dataclass(frozen=True)
+class Budget:
+    """What a reference may use. Pairs are for the negative and the positive direction."""
+
+    speed: tuple[float, float]
+    turn_rate: tuple[float, float]
+    acceleration: float
+    turn_acceleration: float
+    source: str
+
+    @classmethod
+    def of(cls, needs: Needs, top_speed: float, source: str) -> "Budget":
+        low, high, rate = needs.command_min, needs.command_max, needs.command_rate
+        brisk = min(top_speed, max(high[0], -low[0])) / RUN_UP
+        defaults = max(DEFAULT_ACCELERATION, brisk), max(DEFAULT_TURN_ACCELERATION, 2 * brisk)
+        linear, angular = np.where(np.isfinite(rate), SHARE * np.array(rate), defaults)
+        speed = -SPEED_SHARE * low[0], SPEED_SHARE * high[0]
+        return cls(speed, (-SHARE * low[1], SHARE * high[1]), linear, angular, source)
+
+    def require(self, allowance: float, what: str) -> None:
+        if allowance <= 0:
+            raise BadReferenceError(
+                f"{self.source}: the route needs the robot to {what}, "
+                "which command_min and command_max do not allow"
+            )
+
+
+def drive(
+    curve: Curve, grid: Array, wanted: Array, gear: int, budget: Budget, start_speed: float = 0.0
+) -> Motion:
+    """Along `curve` to rest at its end, at up to the `wanted` speed at each parameter of `grid`.
+
+    `gear` is 1 for forwards and -1 for backwards. The grid must resolve the curvature.
+    """
+    tangent = curve(grid, 1)
+    stretch = np.maximum(np.abs(tangent), 1e-9)
+    middle = np.abs(curve((grid[:-1] + grid[1:]) / 2, 1))
+    distance = np.r_[0.0, np.cumsum(np.diff(grid) * (stretch[:-1] + 4 * middle + stretch[1:]) / 6)]
+    curvature = (tangent.conj() * curve(grid, 2)).imag / stretch**3
+    budget.require(budget.speed[gear > 0], "drive forwards" if gear > 0 else "reverse")
+    ceiling, acceleration = _cornering(distance, curvature, budget)
+    ceiling = np.minimum(np.minimum(wanted, budget.speed[gear > 0]), ceiling)
+    progress = _fastest(distance, ceiling, acceleration, max(0.0, gear * start_speed))
+    parameter = CubicHermiteSpline(distance, grid, 1 / stretch)
+    headings = np.unwrap(np.angle(gear * tangent))
+
+    def at(times: Array) -> Array:
+        where = parameter(progress.at(times))
+        points, near = curve(where, 0), np.interp(where, grid, headings)
+        yaw = near + wrapped(np.angle(gear * curve(where, 1)) - near)
+        return np.column_stack([points.real, points.imag, yaw])
+
+    return Motion(progress.duration, at)
+
+
+def turn(pose: Array, angle: float, budget: Budget) -> Motion:
+    """Turn on the spot from `pose` by `angle`, from rest to rest."""
+    allowed = budget.turn_rate[int(angle > 0)]
+    budget.require(allowed, "turn left" if angle > 0 else "turn right")
+    swept = np.linspace(0.0, abs(angle), 33)
+    ceiling = np.full(len(swept), min(allowed, SPOT_TURN_RATE))
+    progress = _fastest(swept, ceiling, np.full(len(swept) - 1, budget.turn_acceleration), 0.0)
+    direction = [0.0, 0.0, np.sign(angle)]
+    return Motion(progress.duration, lambda times: pose + np.outer(progress.at(times), direction))
+
+
+def _cornering(distance: Array, curvature: Array, budget: Budget) -> tuple[Array, Array]:
+    """The greatest speed at each point and acceleration in each step that the bends allow."""
+    bend = np.maximum(np.abs(curvature), 1e-9)
+    budget.require(budget.turn_rate[1] if curvature.max() > 1e-6 else 1, "turn left")
+    budget.require(budget.turn_rate[0] if curvature.min() < -1e-6 else 1, "turn right")
+    turn_rate = np.maximum(np.where(curvature > 0, *budget.turn_rate[::-1]), 1e-3)
+    # dω/dt = κ'v² + κa, and each term gets half.
+    half = budget.turn_acceleration / 2
+    change = np.pad(np.abs(np.diff(curvature) / np.diff(distance)), 1) + 1e-12
+    ceiling = np.minimum(turn_rate / bend, np.sqrt(half / np.maximum(change[:-1], change[1:])))
+    return ceiling, np.minimum(budget.acceleration, half / np.maximum(bend[:-1], bend[1:]))
+
+
+def _fastest(distance: Array, ceiling: Array, acceleration: Array, start_speed: float) -> Motion:
+    """The distance covered by each time, on the quickest run that ends at rest."""
+    squares = np.r_[min(start_speed, ceiling[0]), ceiling[1:-1], 0.0] ** 2
+    gain = np.r_[0.0, np.cumsum(2 * acceleration * np.diff(distance))]
+    speeding_up = np.minimum.accumulate(squares - gain) + gain
+    braking = np.minimum.accumulate((squares + gain)[::-1])[::-1] - gain
+    speed = np.sqrt(np.maximum(np.minimum(speeding_up, braking), 0.0))
+    steps = 2 * np.diff(distance) / np.maximum(speed[:-1] + speed[1:], 1e-9)
+    times = np.r_[0.0, np.cumsum(steps)]
+    slopes = np.diff(speed) / steps
+
+    def at(when: Array) -> Array:
+        step = np.searchsorted(times[1:-1], when, side="right")
+        since = np.minimum(when - times[step], steps[step])
+        return distance[step] + since * (speed[step] + since * slopes[step] / 2)
+
+    return Motion(float(times[-1]), at)

@@ -5,7 +5,7 @@ import numpy as np
 from flat_control.reference.motion import Array, Motion
 from flat_control.reference.needs import Needs
 from flat_control.reference.precision import noise, quantum, roughness
-from flat_control.reference.spline_fit import SplineFit
+from flat_control.reference.spline_fit import fit_spline
 from flat_control.reference.waypoints import through_waypoints
 
 FEWEST_SAMPLES = 12
@@ -20,14 +20,13 @@ def smooth_outputs(times: Array, values: Array, needs: Needs, source: str) -> Mo
     for index, name in enumerate(needs.outputs):
         if name in needs.angles:
             unwrapped[:, index] = _unwrapped(values[:, index])
-    if _are_waypoints(times, unwrapped):
-        return through_waypoints(times, values, needs.shifts, source)
     extent = float(np.ptp(unwrapped, axis=0).max())
-    degree = max(5, needs.shifts + 3) | 1
+    if _are_waypoints(times, unwrapped, extent):
+        return through_waypoints(times, values, needs.shifts, source)
+    quiet = max(needs.shifts, 2) + 1
+    degree = (quiet + 2) | 1
     splines = [
-        SplineFit(times, column[:, None], _deviation(times, column, extent), degree).spline(
-            resting=needs.shifts
-        )
+        fit_spline(times, column[:, None], _deviation(times, column, extent), degree, quiet)
         for column in (unwrapped - unwrapped[0]).T
     ]
     return Motion(float(times[-1]), lambda t: values[0] + np.hstack([s(t) for s in splines]))
@@ -38,12 +37,13 @@ def _unwrapped(angles: Array) -> Array:
     return np.unwrap(angles) if np.ptp(angles) < 2 * np.pi + 0.01 else angles
 
 
-def _are_waypoints(times: Array, values: Array) -> bool:
+def _are_waypoints(times: Array, values: Array, extent: float) -> bool:
     """Whether the rows are too few, or too far apart to show the shape of the motion."""
     if len(times) < FEWEST_SAMPLES:
         return True
     return bool(np.median(np.diff(times)) > SPARSE) and any(
-        np.mean(roughness(times, column, 6)) > 1e-3 * np.ptp(column) for column in values.T
+        np.mean(roughness(times, column, 6)) > 5e-3 * max(np.ptp(column), 0.2 * extent)
+        for column in values.T
     )
 
 

@@ -16,18 +16,21 @@ from flat_control.reference.motion import (
     wrapped,
 )
 from flat_control.reference.needs import Needs
-from flat_control.reference.precision import roughness
+from flat_control.reference.polyline import (
+    CORNER,
+    DENSE,
+    FINEST,
+    SAME_POINT,
+    bend_angles,
+    distinct_points,
+    pieces_to_hug,
+)
 from flat_control.reference.profile import DEFAULT_SPEED, Budget, drive, turn
-from flat_control.reference.spline_fit import SplineFit
+from flat_control.reference.spline_fit import fit_spline
 
-SAME_POINT = 1e-3  # m
-FINEST = 1e-4  # m: no path is followed closer than this
-DENSE = 0.3  # m between points, below which their jaggedness is noise
-CORNER = np.radians(40)  # at one point of a clean path
 NOISY_CORNER = np.radians(110)
 CUSP = np.radians(150)
 SHORTEST_REVERSAL = 0.15  # m; a shorter leg is a planner's hiccup, not a change of gear
-BULGE = 0.1  # m that a curve may stray from the straight line between two points
 SAME_HEADING = 0.15  # rad
 CREEP = 0.02  # m/s where a file asks for no speed at all
 MAX_LEGS = 10_000
@@ -46,7 +49,7 @@ def timed_path(
     wanted = _wanted_speeds(speeds, needs, len(points))
     budget = Budget.of(needs, float(wanted.max()), source)
     yaw, first_yaw, last_yaw = _meant_headings(points, yaw, start_yaw)
-    kept, scatter = _distinct_points(points)
+    kept, scatter = distinct_points(points)
     if len(kept) == 1:
         headings = [first_yaw or 0.0, *([] if yaw is None else yaw), last_yaw or 0.0]
         return _on_the_spot(points[0], np.unwrap(headings), budget)
@@ -86,46 +89,6 @@ def _meant_headings(
     return None, first or start_yaw, float(yaw[-1]) or None
 
 
-def _distinct_points(points: Array) -> tuple[Array, float]:
-    """Indices of the points that say something new, and the scatter of those about the route."""
-    kept = spaced_out(points, SAME_POINT)
-    scatter = 0.0
-    for _ in range(3):  # points closer than their scatter hide some of it
-        scatter = max(scatter, _scatter(points[kept]))
-        thinned = kept[spaced_out(points[kept], 3 * scatter)]
-        if len(thinned) in (1, len(kept)):
-            break
-        kept = thinned
-    if len(kept) > 1:
-        kept[-1] = len(points) - 1 if points[-1] != points[kept[-2]] else kept[-1]
-    return kept, scatter
-
-
-def _scatter(points: Array) -> float:
-    """The standard deviation across the route that is due to noise or to a planner's grid."""
-    if len(points) < 5:
-        return 0.0
-    steps = np.diff(points)
-    spacing = float(np.median(np.abs(steps)))
-    cell = float(np.median(np.maximum(np.abs(steps.real), np.abs(steps.imag))))
-    moves = steps / cell
-    on_grid = (np.abs(moves - moves.round()) < 0.02) & (np.abs(moves) < 1.5)
-    turns = np.abs(np.angle(steps[1:] / steps[:-1]))
-    # A polyline drawn along the axes is on a grid too, but it has only a few right angles.
-    jagged = (
-        np.any(np.abs(turns - np.pi / 4) < 0.1) or np.mean(np.abs(turns - np.pi / 2) < 0.1) > 0.1
-    )
-    if cell < DENSE and np.mean(on_grid) > 0.7 and jagged:
-        return 0.3 * cell
-    if len(points) < 12:
-        return 0.0
-    along = arc_lengths(points)
-    fine, coarse = (float(np.quantile(roughness(along, points, k), 0.68)) for k in (5, 3))
-    if fine < 0.4 * coarse or fine < FINEST:
-        return 0.0
-    return fine if spacing < DENSE or fine < 0.03 * min(spacing, 2.0) else 0.0
-
-
 def _given_gears(
     points: Array, yaw: Array | None, speeds: Array | None, kept: Array
 ) -> Array | None:
@@ -150,7 +113,7 @@ def _legs(
 ) -> tuple[Array, list[int]]:
     """The indices at which the robot must stop, ends included, and its gear between them."""
     along = arc_lengths(points)
-    bends = _bends(points, along, 10 * scatter)
+    bends = bend_angles(points, along, 10 * scatter)
     stops = bends > (NOISY_CORNER if scatter > 0.003 else CORNER)
     if gears is not None:
         stops[1:-1] |= gears[1:] != gears[:-1]
@@ -162,31 +125,15 @@ def _legs(
     return ends, np.cumprod(np.r_[1, np.where(cusps, -1, 1)]).tolist()
 
 
-def _bends(points: Array, along: Array, reach: float) -> Array:
-    """The angle by which the route turns at each point, seen from `reach` before and after."""
-    inner = np.arange(1, len(points) - 1)
-    before = np.clip(np.searchsorted(along, along[inner] - reach), 0, inner - 1)
-    after = np.clip(np.searchsorted(along, along[inner] + reach), inner + 1, len(points) - 1)
-    arriving, leaving = points[inner] - points[before], points[after] - points[inner]
-    bends = np.pad(np.abs(np.angle(leaving * arriving.conj())), 1)
-    # A corner shows from the points around it too; it belongs to the sharpest of them.
-    for index in np.flatnonzero(bends > CORNER):
-        near = slice(before[index - 1] + 1, after[index - 1])
-        if np.count_nonzero(bends[near] >= bends[index]) > 1:
-            bends[index] = 0.0
-    return bends
-
-
 def _leg(
     points: Array, wanted: Array, scatter: float, gear: int, budget: Budget, start_speed: float
 ) -> Motion:
     given = arc_lengths(points)
-    along = subdivided(given, _pieces_to_hug(points))
+    along = subdivided(given, pieces_to_hug(points))
     local = np.interp(along, given, points - points[0])
     deviation = np.full(len(along), max(scatter, FINEST))
-    spline = SplineFit(
-        along, np.column_stack([local.real, local.imag]), deviation, 3, pinned=True
-    ).spline()
+    xy = np.column_stack([local.real, local.imag])
+    spline = fit_spline(along, xy, deviation, degree=3, quiet=2, pinned=True)
 
     def curve(where: Array, order: int) -> Array:
         return spline(where, order) @ np.array([1, 1j]) + (points[0] if order == 0 else 0)
@@ -196,18 +143,6 @@ def _leg(
     grid = subdivided(knots, np.maximum(np.ceil(np.diff(knots) / step), 8))
     speeds = np.sqrt(np.interp(grid, given, wanted**2))
     return drive(curve, grid, speeds, gear, budget, start_speed)
-
-
-def _pieces_to_hug(points: Array) -> Array:
-    """Into how many parts to cut each step so that a spline does not swing out along it."""
-    steps = np.diff(points)
-    lengths = np.abs(steps)
-    bends = np.pad(np.abs(np.angle(steps[1:] / steps[:-1])), 1)
-    swing = lengths * np.maximum(bends[:-1], bends[1:]) / 8 / BULGE
-    around = np.pad(lengths, 1, mode="edge")
-    contrast = lengths / np.minimum(around[:-2], around[2:])
-    uneven = np.where((contrast > 3) & (lengths > DENSE), contrast, 1)
-    return np.ceil(np.clip(np.maximum(np.where(swing > 1, 3 * swing, 1), uneven), 1, 200))
 
 
 def _with_turns(

@@ -5,92 +5,54 @@ from scipy.interpolate import PchipInterpolator
 from scipy.ndimage import maximum_filter1d, median_filter, uniform_filter1d
 
 from flat_control.errors import BadReferenceError
+from flat_control.reference import recording
 from flat_control.reference.motion import Array, Motion, spaced_out, standing, subdivided, wrapped
-from flat_control.reference.precision import noise, quantum
+from flat_control.reference.recording import COARSE, FINEST, SPARSE, samples_in, spacing
 from flat_control.reference.unicycle_fit import fit_unicycle, steps_in_robot_frame
 
-FINEST = 4e-5  # m and rad: no measurement is trusted further
-SHORTEST_STEP = 0.008  # s; closer samples are averaged
 GRID_STEP = 0.034  # s; longer steps are subdivided
-MAX_GRID = 1_000_000
-SPARSE = 0.9  # s between rows, from which they are waypoints
+MAX_GRID = 1_000_000  # points that subdividing may add
 CUSP = np.radians(135)
+SHORTEST_STRIDE = 0.003  # m
+GUESSED_HEADING = 0.3  # rad of deviation: enough to keep a robot at rest from turning
 GENTLE = (0.02, 0.04)  # m/s² and rad/s² that are usual anywhere
 BLEND = 2e-4  # m and rad by which the motion may cut the corner at a grid point
+LARGEST_MISFIT = 0.05  # m, beyond what the noise explains
+LARGEST_SLIP = 0.05  # m/s
 
 
 def drivable(times: Array, points: Array, yaw: Array | None, source: str) -> Motion:
     """The motion without slip that stays closest to the poses, given their noise."""
-    origin = np.array([points[0].real, points[0].imag, 0.0])
+    headings = np.zeros(len(times)) if yaw is None else np.unwrap(yaw, discont=np.pi + 1e-3)
     if len(times) == 1:
-        return standing(origin + np.array([0.0, 0.0, 0.0 if yaw is None else yaw[0]]))
-    points = points - points[0]
-    yaw = None if yaw is None else np.unwrap(yaw, discont=np.pi + 1e-3)
-    times, points, yaw = _averaged(times, points, yaw)
-    scatter = np.maximum(_deviation(times, points.real), _deviation(times, points.imag))
-    points = _without_jumps(times, points, scatter)
-    if yaw is not None and not _headings_are_meant(times, points, yaw, scatter, source):
-        yaw = None
-    if yaw is None:
-        poses = np.array([points.real, points.imag, _headings_of_motion(times, points, scatter)])
-        deviations = np.array([scatter, scatter, np.full(len(times), np.inf)])
-    else:
-        poses = np.array([points.real, points.imag, yaw])
+        return standing(np.array([points[0].real, points[0].imag, headings[0]]))
+    origin = np.array([points[0].real, points[0].imag, 0.0])
+    poses = np.array([points.real, points.imag, headings]) - origin[:, None]
+    times, poses, scatter = _cleaned(times, poses)
+    points = poses[0] + 1j * poses[1]
+    if yaw is not None and _headings_are_meant(times, points, poses[2], scatter, source):
         deviations = _deviations_with_headings(times, poses, scatter)
+    else:
+        poses[2] = _headings_of_motion(times, points, scatter)
+        deviations = np.array([scatter, scatter, np.full(len(times), GUESSED_HEADING)])
     grid, fitted = _fitted(times, poses, deviations)
+    _check_fit(grid, fitted, times, points, deviations[0], source)
     return _blended(grid, fitted.T + origin)
 
 
-def _are_waypoints(times: Array) -> bool:
-    return bool(np.median(np.diff(times)) > SPARSE)
-
-
-def _averaged(times: Array, points: Array, yaw: Array | None) -> tuple[Array, Array, Array | None]:
-    """Means over bursts of samples; the first and the last stay as they are."""
-    firsts = np.unique(np.r_[spaced_out(times, SHORTEST_STEP), 1, len(times) - 1])
-    counts = np.diff(np.r_[firsts, len(times)])
-
-    def mean(values: Array) -> Array:
-        return np.add.reduceat(values, firsts) / counts
-
-    return mean(times), mean(points), None if yaw is None else mean(yaw)
-
-
-def _deviation(times: Array, values: Array) -> Array:
-    if _are_waypoints(times):
-        return np.full(len(times), FINEST)
-    step = quantum(values)
-    rounding = step / np.sqrt(12) if step < 0.011 and np.ptp(np.diff(values)) > step / 2 else 0.0
-    return np.maximum(noise(times, values), max(rounding, FINEST))
-
-
-def _samples_in(seconds: float, times: Array) -> int:
-    return int(np.clip(seconds / np.median(np.diff(times)), 1, len(times))) | 1
-
-
-def _without_jumps(times: Array, points: Array, scatter: Array) -> Array:
-    """Spread each jump of the localization over the seconds around it."""
-    steps = np.diff(times)
-    if len(steps) < 5:
-        return points
-    velocity = np.diff(points) / steps
-    usual = sum(
-        median_filter(v, 5, mode="mirror") * k for v, k in ((velocity.real, 1), (velocity.imag, 1j))
-    )
-    jumps = (velocity - usual) * steps
-    plausible = 0.01 + 10 * scatter[1:] + (0.5 * np.abs(usual) + 2 * steps) * steps
-    jumps[np.abs(jumps) <= plausible] = 0
-    offsets = np.r_[0, np.cumsum(jumps)]
-    if not jumps.any():
-        return points
-    width = _samples_in(2 + 4 * min(np.abs(jumps).max(), 2), times)
-    spread = uniform_filter1d(uniform_filter1d(offsets, width, mode="mirror"), width, mode="mirror")
-    return points - offsets + spread
+def _cleaned(times: Array, poses: Array) -> tuple[Array, Array, Array]:
+    """The times and poses that are worth fitting, and the scatter of their positions."""
+    keep = recording.fresh(times, poses)
+    times, (x, y, yaw) = recording.averaged(times[keep], poses[:, keep])
+    scatter = recording.position_scatter(times, x + 1j * y)
+    points = recording.without_jumps(times, x + 1j * y, scatter)
+    keep = recording.clear_of_corners(times, points, scatter)
+    return times[keep], np.array([points.real, points.imag, yaw])[:, keep], scatter[keep]
 
 
 def _strides(times: Array, points: Array, scatter: Array) -> tuple[Array, Array]:
     """The first and the last sample of each stretch that is long enough to have a direction."""
-    marks = spaced_out(points, 12 * float(np.quantile(scatter, 0.9)))
+    marks = spaced_out(points, max(SHORTEST_STRIDE, 12 * float(np.quantile(scatter, 0.9))))
     firsts, lasts = marks[:-1], marks[1:]
     # Time spent standing before a stretch does not belong to it.
     reach = np.abs(points[lasts - 1] - points[firsts]) < 0.1 * np.abs(
@@ -106,7 +68,7 @@ def _headings_are_meant(
     firsts, lasts = _strides(times, points, scatter)
     chords = (points[lasts] - points[firsts]) * np.exp(-0.5j * (yaw[firsts] + yaw[lasts]))
     across = np.abs(chords.imag).sum() / max(np.abs(chords).sum(), 1e-9)
-    if _are_waypoints(times):
+    if spacing(times) > SPARSE:
         return bool(yaw.any() or across < 0.05 or len(times) == 2)
     if not yaw.any():
         return bool(across < 0.05)
@@ -135,35 +97,69 @@ def _deviations_with_headings(times: Array, poses: Array, scatter: Array) -> Arr
     """Where headings and motion disagree, doubt the headings first and then the positions."""
     ahead, aside, _, _ = steps_in_robot_frame(poses)
     aside[np.diff(times) > SPARSE] = 0.0  # anything may happen in a gap
-    width = _samples_in(0.5, times)
+    width = samples_in(0.5, times)
     turned = np.minimum(np.abs(np.diff(poses[2])), 1.0)
     slip, travel, leeway = (
         np.abs(uniform_filter1d(np.r_[values, 0.0], width, mode="constant")) * width
         for values in (aside, np.abs(ahead), np.abs(ahead) * (0.2 + turned / 2))
     )
     slip = np.maximum(slip - 4 * scatter, 0.0)
-    wide = _samples_in(2.0, times)
+    wide = samples_in(2.0, times)
     skew = maximum_filter1d(np.minimum(slip, leeway) / (travel + 0.01), wide)
     position = np.maximum(scatter, maximum_filter1d(slip - leeway, wide))
-    return np.array([position, position, np.maximum(_deviation(times, poses[2]), skew)])
+    exact = spacing(times) > COARSE and scatter.max() <= FINEST
+    heading = np.maximum(FINEST if exact else recording.deviation(times, poses[2]), skew)
+    return np.array([position, position, heading])
 
 
 def _fitted(times: Array, poses: Array, deviations: Array) -> tuple[Array, Array]:
     """A grid that holds `times`, and the fitted poses on it."""
-    pieces = np.clip(np.ceil(np.diff(times) / max(GRID_STEP, times[-1] / MAX_GRID)), 1, 48)
-    pieces = np.maximum(pieces, 2 if len(times) < 3 else 1)
+    pieces = np.ceil(np.diff(times) / max(GRID_STEP, times[-1] / MAX_GRID))
+    pieces = np.clip(pieces, 2 if len(times) < 3 else 1, 48).astype(int)
     grid = subdivided(times, pieces)
-    weights = np.zeros((3, len(grid)))
-    weights[:, np.r_[0, np.cumsum(pieces)].astype(int)] = deviations**-2.0
-    guess = PchipInterpolator(times, poses, axis=1)(grid)
-    if not _are_waypoints(times):
+    guess, weights = _guess(times, poses, grid, pieces), _weights(poses, deviations, pieces)
+    if spacing(times) <= SPARSE:
         usual = _usual_accelerations(times, poses, deviations[0], grid[1:-1])
-        return grid, fit_unicycle(grid, guess, guess, weights, usual)
+        return grid, fit_unicycle(grid, guess, weights, usual)
     # Waypoints start and end at rest: the robot is also at each end just outside their times.
     padded = np.r_[-GRID_STEP, grid, grid[-1] + GRID_STEP]
     guess, weights = (np.pad(rows, ((0, 0), (1, 1)), mode="edge") for rows in (guess, weights))
-    usual = np.full((2, len(grid)), 0.1)
-    return grid, fit_unicycle(padded, guess, guess, weights, usual)[:, 1:-1]
+    return grid, fit_unicycle(padded, guess, weights, np.ones((2, len(grid))))[:, 1:-1]
+
+
+def _guess(times: Array, poses: Array, grid: Array, pieces: Array) -> Array:
+    """Through the poses, and in a long step turned towards where that step goes."""
+    guess = PchipInterpolator(times, poses, axis=1)(grid)
+    ahead, aside, _, _ = steps_in_robot_frame(poses)
+    long = (np.diff(times) > SPARSE) & (np.abs(aside) > LARGEST_MISFIT)
+    detours = long * np.arctan2(np.copysign(1, ahead) * aside, np.abs(ahead))
+    parts = subdivided(np.arange(len(times)), pieces)[:-1] % 1
+    guess[2, :-1] += np.repeat(detours, pieces) * np.sin(np.pi * parts)
+    return guess
+
+
+def _weights(poses: Array, deviations: Array, pieces: Array) -> Array:
+    """Only the samples count, except that what is the same in two of them holds in between."""
+    weights = np.zeros((3, pieces.sum() + 1))
+    same = np.diff(poses) == 0
+    stands = same[0] & same[1]
+    holds = np.array([stands, stands, stands & same[2]])
+    weights[:, :-1] = np.repeat(holds / deviations[:, :-1] ** 2, pieces, axis=1)
+    weights[:, np.r_[0, np.cumsum(pieces)]] = deviations**-2.0
+    return weights
+
+
+def _check_fit(
+    grid: Array, fitted: Array, times: Array, points: Array, scatter: Array, source: str
+) -> None:
+    x, y, _ = fitted[:, np.searchsorted(grid, times)]
+    astray = ~(np.abs(x + 1j * y - points) < LARGEST_MISFIT + 10 * scatter)
+    slips = ~(np.abs(steps_in_robot_frame(fitted)[1]) < LARGEST_SLIP * np.diff(grid))
+    if faults := [*times[astray][:1], *grid[:-1][slips][:1]]:
+        raise BadReferenceError(
+            f"{source}: near t = {min(faults):.2f} s the robot would have to move sideways; "
+            "correct the poses there, or leave out the times to drive them as a path"
+        )
 
 
 def _usual_accelerations(times: Array, poses: Array, scatter: Array, grid: Array) -> Array:

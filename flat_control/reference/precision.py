@@ -38,7 +38,7 @@ def roughness(grid: Array, values: Array, order: int) -> Array:
     return np.abs(total) / np.sqrt(norm)
 
 
-def noise(grid: Array, values: Array, order: int = 6) -> Array:
+def noise(grid: Array, values: Array, order: int = 8) -> Array:
     """The standard deviation of the noise at each sample; 0 where samples are too few to tell."""
     if len(grid) < 2 * order:
         return np.zeros(len(grid))
@@ -46,8 +46,8 @@ def noise(grid: Array, values: Array, order: int = 6) -> Array:
     fine, coarse = (_block_medians(roughness(grid, values, k), blocks) for k in (order, order - 2))
     # Noise is the same at every order. What still falls with the order is signal.
     level = np.where(fine > 0.4 * coarse, fine, 0.0) / MEDIAN_OF_NORMAL
-    padded = np.pad(level, 1, mode="edge")
-    level = np.maximum.reduce([padded[:-2], level, padded[2:]])
+    padded = np.pad(np.maximum(level, np.median(level)), 1, mode="edge")
+    level = np.maximum.reduce([padded[:-2], padded[1:-1], padded[2:]])
     return level[np.arange(len(grid)) * len(level) // len(grid)]
 
 

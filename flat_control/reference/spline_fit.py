@@ -1,91 +1,130 @@
-"""The spline with few knots that fits samples to their precision."""
+"""The smoothest spline that fits samples to their precision.
+
+As in Dierckx's FITPACK, knots are first added where the misfit is too large, and the slack that
+is left is then spent on smoothness. Unlike there, the degree is free, the precision is judged
+span by span, and the time grows linearly.
+"""
 
 import numpy as np
+from scipy import sparse
 from scipy.interpolate import BSpline
-from scipy.linalg import solveh_banded
+from scipy.linalg import LinAlgError, solveh_banded
 
 from flat_control.reference.motion import Array
 
 PINNED = 1e3  # how much more an end counts when the curve must pass through it
+SLACK_USED = 0.3  # the greatest penalty that fits is needlessly biased
+OUTLIER = 6.0  # standard deviations
 
 
-class SplineFit:
-    """Least squares on knots that are added only where the misfit is more than `deviation`.
+def fit_spline(
+    grid: Array, values: Array, deviation: Array, degree: int, quiet: int, *, pinned: bool = False
+) -> BSpline:
+    """Fit `values`, of shape (samples, columns), to the standard `deviation` of each sample.
 
-    Few knots keep high derivatives quiet, whatever the spacing of the samples. `values` has the
-    shape (samples, columns); `deviation` is the standard deviation allowed at each sample.
+    The derivative of order `quiet` is made as small as that allows.
     """
+    degree = min(degree, len(grid) - 1)
+    weights = np.ones(len(grid))
+    weights[[0, -1]] = PINNED if pinned else 1.0
+    breaks = np.array([0, len(grid) - 1])
+    while True:
+        fit = _LeastSquares(grid, values - values[0], deviation, weights, breaks, degree)
+        coefficients = fit.solve()
+        added = fit.needed_breaks(coefficients)
+        if len(added) == 0:
+            break
+        breaks = np.union1d(breaks, added)
+    if quiet <= degree:
+        breaks = np.union1d(breaks, fit.middles[fit.has_room])
+        fit = _LeastSquares(grid, values - values[0], deviation, weights, breaks, degree)
+        coefficients = fit.smoothest(quiet)
+    return BSpline(fit.knots, coefficients + values[0], degree)
+
+
+class _LeastSquares:
+    """Splines with a knot at each of the samples numbered in `breaks`."""
 
     def __init__(
-        self, grid: Array, values: Array, deviation: Array, degree: int, *, pinned: bool = False
+        self,
+        grid: Array,
+        values: Array,
+        deviation: Array,
+        weights: Array,
+        breaks: Array,
+        degree: int,
     ) -> None:
-        self._grid, self._deviation = grid, deviation
-        self._origin, self._values = values[0], values - values[0]
-        self._degree = min(degree, len(grid) - 1)
-        self._weights = np.ones(len(grid))
-        self._weights[[0, -1]] = PINNED if pinned else 1.0
-        self._breaks = np.array([0, len(grid) - 1])  # knots, as indices of samples
-        self._refine()
-
-    def spline(self, resting: int = 0) -> BSpline:
-        """The fit, with up to `resting` derivatives zero at each end where the samples allow it."""
-        rest = [0, 0]
-        allowed = max(1.0, self._misfit(self._solve()).max())
-        for end in (0, 1):
-            for derivatives in range(resting, 0, -1):
-                rest[end] = derivatives
-                enough = sum(rest) < len(self._breaks) + self._degree - 2
-                if enough and self._misfit(self._solve(*rest)).max() <= allowed:
-                    break
-                rest[end] = 0
-        return BSpline(self._knots, self._solve(*rest) + self._origin, self._degree)
-
-    def _refine(self) -> None:
+        self._values, self._deviation, self._breaks, self._degree = (
+            values,
+            deviation,
+            breaks,
+            degree,
+        )
+        self.knots = np.pad(grid[breaks], degree, mode="edge")
+        self._basis = BSpline.design_matrix(grid, self.knots, degree, extrapolate=True)
+        self._weighted = (sparse.diags(weights**2) @ self._basis).T.tocsr()
+        self._normal = self._weighted @ self._basis
         # With no knot on the samples next to an end, the finest fit is an interpolation.
-        margin = (self._degree + 1) // 2
-        while True:
-            self._set_up()
-            misfit = self._misfit(self._solve())
-            middles = (self._breaks[:-1] + self._breaks[1:]) // 2
-            middles = np.clip(middles, margin, len(self._grid) - 1 - margin)
-            room = (middles > self._breaks[:-1]) & (middles < self._breaks[1:])
-            # A misfit spreads to the spans around its cause; those wait for the next round.
-            padded = np.pad(misfit * room, 1)
-            split = room & (misfit > 1) & (misfit > 0.5 * np.maximum(padded[:-2], padded[2:]))
-            stuck = np.pad(~room & (misfit > 1), 1)
-            split |= room & (stuck[:-2] | stuck[2:])
-            if len(self._grid) <= self._degree + 1 or not split.any():
-                return
-            self._breaks = np.union1d(self._breaks, middles[split])
+        margin = (degree + 1) // 2
+        self.middles = np.clip((breaks[:-1] + breaks[1:]) // 2, margin, len(grid) - 1 - margin)
+        inside = (self.middles > breaks[:-1]) & (self.middles < breaks[1:])
+        self.has_room = inside & (len(grid) > degree + 1)
 
-    def _set_up(self) -> None:
-        self._knots = np.pad(self._grid[self._breaks], self._degree, mode="edge")
-        self._basis = BSpline.design_matrix(self._grid, self._knots, self._degree, extrapolate=True)
-
-    def _solve(self, rest_at_start: int = 0, rest_at_end: int = 0) -> Array:
-        """Coefficients. Making k + 1 of them equal at an end makes k derivatives zero there."""
-        count = self._basis.shape[1]
-        unknown = np.clip(np.arange(count), rest_at_start, count - 1 - rest_at_end) - rest_at_start
-        basis = self._basis
-        weighted = basis.data * np.repeat(self._weights, self._degree + 1)
-        design = type(basis)((weighted, unknown[basis.indices], basis.indptr))
-        normal = design.T @ design
-        bands = np.zeros((min(self._degree + 1, normal.shape[0]), normal.shape[0]))
-        for k, band in enumerate(bands):
-            band[: len(band) - k] = normal.diagonal(k)
-        bands[0] *= 1 + 1e-13
-        targets = self._values * self._weights[:, None]
-        solution = np.zeros((normal.shape[0], targets.shape[1]))
+    def solve(self, penalty: sparse.csr_matrix | None = None) -> Array:
+        """Coefficients c that minimize the squared misfit plus |penalty @ c|²."""
+        normal = self._normal if penalty is None else self._normal + penalty.T @ penalty
+        bands = np.array([np.pad(normal.diagonal(k), (0, k)) for k in range(self._degree + 1)])
+        bands[0] *= 1 + 1e-14
+        solution = np.zeros((normal.shape[0], self._values.shape[1]))
         for _ in range(2):  # the second pass wins back the digits that normal equations lose
-            solution += solveh_banded(bands, design.T @ (targets - design @ solution), lower=True)
-        return solution[unknown]
+            descent = self._weighted @ (self._values - self._basis @ solution)
+            if penalty is not None:
+                descent -= penalty.T @ (penalty @ solution)
+            solution += solveh_banded(bands, descent, lower=True)
+        return solution
 
-    def _misfit(self, coefficients: Array) -> Array:
-        """For each span, its misfit as a multiple of what noise alone would explain."""
+    def misfit(self, coefficients: Array) -> Array:
+        """For each span, its misfit as a multiple of what noise alone could explain."""
         errors = np.linalg.norm(self._basis @ coefficients - self._values, axis=1) / self._deviation
         firsts = self._breaks[:-1]
         counts = np.diff(np.r_[firsts, len(errors)])
         rms = np.sqrt(np.add.reduceat(errors**2, firsts) / counts)
-        return np.maximum(
-            rms / (1.1 + 2 / np.sqrt(counts)), np.maximum.reduceat(errors, firsts) / 6
-        )
+        worst = np.maximum.reduceat(errors, firsts)
+        return np.maximum(rms / (1.1 + 2 / np.sqrt(counts)), worst / OUTLIER)
+
+    def needed_breaks(self, coefficients: Array) -> Array:
+        misfit = self.misfit(coefficients)
+        # A misfit spreads to the spans around its cause; those wait for the next round.
+        around = np.pad(misfit * self.has_room, 1)
+        worst = misfit > np.maximum(1, 0.5 * np.maximum(around[:-2], around[2:]))
+        stuck = np.pad(~self.has_room & (misfit > 1), 1)
+        return self.middles[self.has_room & (worst | stuck[:-2] | stuck[2:])]
+
+    def smoothest(self, order: int) -> Array:
+        """Bisect for the greatest penalty on a derivative with which the fit still holds."""
+        derivative = self._derivative(order)
+        unit = np.log10(self._normal.diagonal() / (derivative.T @ derivative).diagonal()) / 2
+        plain = self.solve()
+        allowed = np.maximum(1.0, 1.1 * self.misfit(plain))
+
+        def penalized(weight: float) -> Array | None:
+            try:
+                coefficients = self.solve(weight * derivative)
+            except LinAlgError:
+                return None
+            return coefficients if np.all(self.misfit(coefficients) <= allowed) else None
+
+        low, high = unit.min() - 2, unit.max() + 5
+        while high - low > 0.2:
+            middle = (low + high) / 2
+            low, high = (low, middle) if penalized(10**middle) is None else (middle, high)
+        best = penalized(SLACK_USED * 10**low)
+        return plain if best is None else best
+
+    def _derivative(self, order: int) -> sparse.csr_matrix:
+        """A matrix whose product with the coefficients has about the derivative's L2 norm."""
+        matrix = sparse.identity(self._basis.shape[1], format="csr")
+        for k in range(1, order + 1):
+            supports = self.knots[self._degree + 1 : -k] - self.knots[k : -self._degree - 1]
+            matrix = sparse.diags(1 / supports) @ (matrix[1:] - matrix[:-1])
+        return sparse.diags(np.sqrt(supports)) @ matrix

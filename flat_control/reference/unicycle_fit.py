@@ -11,8 +11,8 @@ from scipy.linalg import solveh_banded
 
 from flat_control.reference.motion import Array
 
-# Spectral densities of the accelerations, in m²/s³ and rad²/s³.
-AGILITY = (5e-4, 2e-3)
+# The changes of speed (m/s) and turn rate (rad/s) that cost as much as a typical misfit.
+CHEAP_CHANGE = (0.02, 0.08)
 SLIP = 0.03  # the slip in one second, as a share of the best position's deviation
 LARGEST_TURN = 0.5  # rad in one iteration
 MAX_ITERATIONS = 40
@@ -50,10 +50,10 @@ class _Acceleration:
     Chan, Golub and Mulet's primal-dual iteration for total variation.
     """
 
-    def __init__(self, times: Array, usual: Array, agility: float) -> None:
+    def __init__(self, times: Array, usual: Array, cheap_change: float) -> None:
         self._steps = np.diff(times)
         self._spans = (self._steps[:-1] + self._steps[1:]) / 2
-        self._usual, self._weight = usual, self._spans * usual**2 / agility
+        self._usual, self._weight = usual, self._spans * usual / cheap_change
         self._dual = np.zeros(len(usual))
 
     def add_to(self, equations: _NormalEquations, moves: Array, slopes: dict[int, Array]) -> None:
@@ -66,7 +66,10 @@ class _Acceleration:
             self._derivatives[column + 3] = self._derivatives.get(column + 3, 0) + rate[1:] / scale
         size = np.diff(moves / self._steps) / scale
         root = np.sqrt(1 + size**2)
-        self._slope, self._curvature = size / root, (1 - self._dual * size / root) / root
+        self._slope, self._curvature = (
+            size / root,
+            np.maximum(1 - self._dual * size / root, 0.03) / root,
+        )
         equations.add(self._derivatives, self._weight * self._slope, self._weight * self._curvature)
 
     def follow(self, step: Array) -> None:
@@ -76,17 +79,18 @@ class _Acceleration:
         self._dual += 0.9 * (target - self._dual)
 
 
-def fit_unicycle(
-    times: Array, guess: Array, measured: Array, weights: Array, usual: Array
-) -> Array:
-    """Poses of shape (3, len(times)), as are `guess`, `measured` and `weights` (1/variance).
+def fit_unicycle(times: Array, measured: Array, weights: Array, usual: Array) -> Array:
+    """Poses of shape (3, len(times)), as are `measured` and `weights` (1/variance).
 
-    `usual`, of shape (2, len(times) - 2), holds the usual linear and angular accelerations.
+    Where a weight is zero, `measured` is only a first guess. `usual`, of shape
+    (2, len(times) - 2), holds the usual linear and angular accelerations.
     """
-    poses = guess.copy()
+    poses = measured.copy()
     steps = np.diff(times)
     grip = weights[0].max() / SLIP**2 / steps
-    linear, angular = (_Acceleration(times, *pair) for pair in zip(usual, AGILITY, strict=True))
+    linear, angular = (
+        _Acceleration(times, *pair) for pair in zip(usual, CHEAP_CHANGE, strict=True)
+    )
     ones = np.ones(len(steps))
     for iteration in range(MAX_ITERATIONS):
         equations = _NormalEquations(len(times))

@@ -44,16 +44,20 @@ def _possible_encodings(data: bytes) -> tuple[str, ...]:
 
 
 def write_text(path: str | os.PathLike[str], text: str, error: type[FlatControlError]) -> None:
+    write_bytes(path, text.encode(), error)
+
+
+def write_bytes(path: str | os.PathLike[str], data: bytes, error: type[FlatControlError]) -> None:
     """Replace the file in one step, so that a failure keeps what it held."""
     try:
         target = Path(path)
         if target.exists() and not target.is_file():  # a pipe or a device cannot be replaced
-            target.write_bytes(text.encode())
+            target.write_bytes(data)
             return
         target = target.resolve()
         draft = target.with_name(f".{target.name}.{os.getpid()}.tmp")
         try:
-            draft.write_bytes(text.encode())
+            draft.write_bytes(data)
             draft.replace(target)
         finally:
             draft.unlink(missing_ok=True)

@@ -1,0 +1,1 @@
+"""The tracking law as data: plain arithmetic that loads and runs without sympy."""

@@ -1,0 +1,1 @@
+"""From a model to its tracking law, following Kolar et al., arXiv 2201.00189."""

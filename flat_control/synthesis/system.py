@@ -1,0 +1,146 @@
+"""The model on the paper's manifold of (ζ[-q..-1], x, u, u[1], …), with its shift operator."""
+
+import random
+
+from sympy import Add, Expr, S, Symbol
+
+from flat_control.errors import SynthesisError
+from flat_control.law.expression import Name
+from flat_control.model.model import Model, T, symbol
+from flat_control.synthesis.graph import Graph
+from flat_control.synthesis.point import Point, Real, precise
+
+DEFAULT_SAMPLE_TIME = 0.05
+EXACT_TOLERANCE = 1e-35
+ROUNDED_TOLERANCE = 1e-11
+
+
+def refusal(model: Model, cause: str) -> SynthesisError:
+    return SynthesisError(f"{model.source}: {cause}")
+
+
+class System:
+    """Ranks are read at `generic`, a random point close to `operating`, the operating point.
+
+    In place of the shifts δ^i φ of the flat output it forms the differences Δ^i φ, Δ = δ - 1. They
+    span the same, and their linear parts cancel here, not in floating point at run time.
+    """
+
+    def __init__(self, model: Model) -> None:
+        self.model = model
+        self.graph = Graph([T, *map(symbol, model.parameters)])
+        self.states = [symbol(name) for name in model.states]
+        self.inputs = [symbol(name) for name in model.inputs]
+        self.outputs = list(model.flat_output)
+        # No flat output needs more shifts than there are variables for it to reveal.
+        spread = model.look_back + model.look_ahead + 1
+        self.max_shift = len(self.states) + len(self.inputs) * spread
+        self.past = [
+            symbol(name, -age) for age in range(1, model.look_back + 1) for name in model.zeta
+        ]
+        self.future = {
+            symbol(name, shift): shift
+            for shift in range(model.look_ahead + self.max_shift + 2)
+            for name in model.inputs
+        }
+        self._next = self._next_values()
+        self._shifted = {old: self.graph.share(new) for old, new in self._next.items()}
+        self._differences = [[self._linear_form(phi)] for phi in model.flat_output.values()]
+        self.operating_values = self._operating_values()
+        self._random = random.Random(0)
+        self.operating, self.generic = self._points()
+
+    def error(self, cause: str) -> SynthesisError:
+        return refusal(self.model, cause)
+
+    def singular(self, cause: str) -> SynthesisError:
+        return self.error(
+            f"the operating point is singular: {cause}. Under `operating_point`, give states and "
+            "inputs at which the machine really works, such as its hover thrust or cruising speed"
+        )
+
+    def shift(self, expression: Expr) -> Expr:
+        """δ: the same quantity one sample later."""
+        return self.graph.substitute([expression], self._shifted)[0]
+
+    def difference(self, output: int, order: int) -> Expr:
+        """Δ^order of a component of the flat output."""
+        known = self._differences[output]
+        while len(known) <= order:
+            known.append(self._difference(known[-1]))
+        return known[order]
+
+    def output_shift(self, output: int, order: int) -> Expr:
+        """δ^order of a component of the flat output."""
+        expression = self.difference(output, 0)
+        for _ in range(order):
+            expression = self.shift(expression)
+        return expression
+
+    def introduce(self, variable: Symbol, value: Expr) -> None:
+        """A new variable, which at both points equals `value`."""
+        for point in (self.operating, self.generic):
+            point.assign(variable, point.value(value))
+
+    def nudge(self, value: Real, size: float) -> Real:
+        change = self._random.choice((-1, 1)) * self._random.uniform(size / 2, size)
+        return value + change * (min(abs(value), 1) or 1)
+
+    def _next_values(self) -> dict[Symbol, Expr]:
+        model = self.model
+        values = {symbol(name): self._linear_form(f) for name, f in model.dynamics.items()}
+        for name, g in model.zeta.items():
+            values[symbol(name, -1)] = self._linear_form(g)
+            values |= {symbol(name, -k - 1): symbol(name, -k) for k in range(1, model.look_back)}
+        future = list(self.future)
+        return values | dict(zip(future, future[len(self.inputs) :], strict=False))
+
+    def _terms(self, expression: Expr) -> dict[Expr, Expr]:
+        """Constant coefficients by what they multiply."""
+        terms: dict[Expr, Expr] = {}
+        for term in Add.make_args(expression):
+            constant, rest = self.graph.split_constant(term)
+            for key, weight in self._terms(rest).items() if rest.is_Add else [(rest, S.One)]:
+                terms[key] = terms.get(key, S.Zero) + constant * weight
+        return terms
+
+    def _linear_form(self, expression: Expr) -> Expr:
+        """Constants times variables, plus one node for all that is not linear."""
+        terms = self._terms(expression)
+        linear = Add(*(weight * key for key, weight in terms.items() if key.is_Atom))
+        rest = Add(*(weight * key for key, weight in terms.items() if not key.is_Atom))
+        return linear + self.graph.share(rest)
+
+    def _difference(self, form: Expr) -> Expr:
+        parts = [
+            weight * ((self._next[key] if key in self._next else self.shift(key)) - key)
+            for key, weight in self._terms(form).items()
+        ]
+        return Add(*(weight * key for key, weight in self._terms(Add(*parts)).items()))
+
+    def _operating_values(self) -> dict[Symbol, Expr]:
+        model, given = self.model, self.model.operating_point
+        values = {symbol(name): given.get(Name(name), S.Zero) for name in model.states}
+        for shift in set(self.future.values()):
+            for name in model.inputs:
+                present = given.get(Name(name), S.Zero)
+                values[symbol(name, shift)] = given.get(Name(name, shift), present)
+        for age in range(1, model.look_back + 1):
+            for name, g in model.zeta.items():
+                values[symbol(name, -age)] = given.get(Name(name, -age), g.xreplace(values))
+        return values
+
+    def _points(self) -> tuple[Point, Point]:
+        model = self.model
+        tolerance = ROUNDED_TOLERANCE if model.has_rounded_numbers else EXACT_TOLERANCE
+        numbers = {"T": model.defaults.get("sample_time", DEFAULT_SAMPLE_TIME), **model.parameters}
+        constants = {symbol(name): precise.mpf(repr(value)) for name, value in numbers.items()}
+        operating = Point(self.graph, constants, tolerance)
+        # Parameters move too, since the law must hold for other values than the defaults.
+        nearby = {name: self.nudge(value, 1e-4) for name, value in constants.items()}
+        generic = Point(self.graph, nearby, tolerance)
+        for variable in (*self.past, *self.states, *self.future):
+            value = operating.value(self.operating_values[variable])
+            operating.assign(variable, value)
+            generic.assign(variable, self.nudge(value, 1e-2))
+        return operating, generic

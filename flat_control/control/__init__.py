@@ -1,0 +1,1 @@
+"""The controller: no sympy, no ROS and no clock."""

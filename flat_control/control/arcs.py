@@ -1,0 +1,88 @@
+"""The feedforward of a wheeled machine, from poses.
+
+The parameterization cannot give it: on a straight line the flat output does not say how far along
+the robot is.
+"""
+
+import math
+
+import numpy as np
+from scipy.linalg import solveh_banded
+
+from flat_control.control.feedforward import Feedforward, Grid, differences
+from flat_control.control.plant import Plant
+
+# How much a wiggle of the heading costs beside a sideways miss of the position.
+HEADING_STIFFNESS = 0.02
+LARGEST_SLIP = 0.2  # rad
+
+
+def from_poses(plant: Plant, grid: Grid, *, exact: bool) -> Feedforward:
+    """Unless `exact`, each window is in the frame of its own pose, not of the world's origin."""
+    law, T = plant.law, plant.sample_time
+    ends_between_samples = grid.phase + (grid.count - 1 + 1e-6) * T < grid.duration
+    count = grid.count + (ends_between_samples and not exact)
+    poses = _joinable(grid.at(grid.times(count)).T)
+    twists = _twists(plant, poses)
+
+    # Past both ends the windows see the motion go on.
+    def shifted(shift: int) -> tuple[np.ndarray, np.ndarray]:
+        index = np.arange(count) + shift
+        inside = np.clip(index, 0, count - 1)
+        twist = twists[:, np.clip(index, 0, max(count - 2, 0))]
+        pose = np.array(plant.geometry.drive(poses[:, inside], twist, (index - inside) * T))
+        if not exact:
+            pose = np.array([*plant.geometry.minus(pose, poses)[:2], pose[2] - poses[2]])
+        return pose, np.asarray(plant.inputs(pose, twist))
+
+    reach = max(law.R) + law.look_ahead
+    motion = {shift: shifted(shift) for shift in range(-law.look_back, reach + 1)}
+    zeta, flat_output = plant.function("zeta"), plant.function("flat_output")
+
+    def past(shift: int) -> np.ndarray:
+        ages = range(1, law.look_back + 1)
+        return np.vstack([poses[:0], *(zeta(*motion[shift - age])[0] for age in ages)])
+
+    def outputs(shift: int) -> np.ndarray:
+        future = np.vstack([motion[min(shift + i, reach)][1] for i in range(reach + 1)])
+        return flat_output(motion[shift][0], past(shift), future)[0]
+
+    windows = differences([outputs(shift) for shift in range(max(law.R) + 1)], law.R)
+    reachable = np.isfinite(twists).all(axis=0)
+    return Feedforward(windows, past(0), *motion[0], twists, poses, twists, reachable)
+
+
+def _joinable(poses: np.ndarray) -> np.ndarray:
+    """The same positions, with the headings nudged so that an arc joins each pose to the next.
+
+    An arc's chord lies midway between the headings at its ends. Meeting that exactly would make the
+    headings alternate, so it is met in least squares, with a cost on their wiggle.
+    """
+    if poses.shape[1] < 3:
+        return poses
+    ahead, left = _chords(poses)
+    slip = np.clip(left * ahead / (ahead**2 + 1e-24), -LARGEST_SLIP, LARGEST_SLIP)
+    weight, stiffness = (ahead**2 + 1e-24) / 4, HEADING_STIFFNESS * (ahead**2 + 1e-24)
+    bands = np.zeros((2, poses.shape[1]))
+    right = np.zeros(poses.shape[1])
+    # Where the robot stands or turns on the spot, the heading stays as given.
+    bands[1] = 1e-3 * np.median(weight) + 1e-4 * weight.max()
+    for side in (slice(1, None), slice(None, -1)):
+        bands[1, side] += weight + stiffness
+        right[side] += 2 * weight * slip
+    bands[0, 1:] = weight - stiffness
+    return np.array([poses[0], poses[1], poses[2] + solveh_banded(bands, right)])
+
+
+def _chords(poses: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each step, along and across the mean of its headings."""
+    east, north = np.diff(poses[:2])
+    heading = (poses[2, 1:] + poses[2, :-1]) / 2
+    sin, cos = np.sin(heading), np.cos(heading)
+    return cos * east + sin * north, cos * north - sin * east
+
+
+def _twists(plant: Plant, poses: np.ndarray) -> np.ndarray:
+    turn = np.diff(poses[2])
+    speed = _chords(poses)[0] / np.sinc(turn / math.tau)
+    return np.pad(np.array([speed, turn]) / plant.sample_time, ((0, 0), (0, 1)))

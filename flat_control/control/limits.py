@@ -1,0 +1,39 @@
+"""Limits on the commands and on their rates."""
+
+import math
+from collections.abc import Sequence
+
+from flat_control.errors import SettingsError
+from flat_control.settings import Settings
+
+
+class Limits:
+    """One entry for each command, infinite where none is given."""
+
+    def __init__(self, commands: Sequence[str], settings: Settings) -> None:
+        def entries(name: str, default: float) -> tuple[float, ...]:
+            given = getattr(settings, name)
+            if given is not None and len(given) != len(commands):
+                raise SettingsError(
+                    f"{name} needs one number for each of {', '.join(commands)}, not {len(given)}"
+                )
+            return given or (default,) * len(commands)
+
+        self.low = entries("command_min", -math.inf)
+        self.high = entries("command_max", math.inf)
+        self.rate = entries("command_rate", math.inf)
+        self._has_rate = min(self.rate) < math.inf
+        for name, low, high in zip(commands, self.low, self.high, strict=True):
+            if low > high or low == math.inf or high == -math.inf:
+                raise SettingsError(
+                    f"command_min and command_max leave no value for {name}: {low:g} to {high:g}"
+                )
+
+    def apply(self, wanted: Sequence[float], last: Sequence[float], dt: float) -> tuple[float, ...]:
+        """The nearest command to `wanted` that may follow `last` after `dt` seconds."""
+        if self._has_rate:
+            wanted = [
+                value if rate == math.inf else min(max(value, was - rate * dt), was + rate * dt)
+                for value, was, rate in zip(wanted, last, self.rate, strict=True)
+            ]
+        return tuple(map(min, map(max, wanted, self.low), self.high))

@@ -1,0 +1,157 @@
+"""The controller as a lifecycle node: its transitions, services and parameters."""
+
+import gc
+import sys
+from collections.abc import Sequence
+from functools import partial
+from typing import Any
+
+from rclpy.clock import Clock, ClockType
+from rclpy.lifecycle import LifecycleNode, LifecycleState, TransitionCallbackReturn
+from std_srvs.srv import Trigger
+
+from flat_control.errors import FlatControlError
+from flat_control.ros.diagnostics import Diagnostics
+from flat_control.ros.loop import ControlLoop
+from flat_control.ros.parameters import ParameterTable
+from flat_control.ros.running import run_node
+from flat_control.settings import Settings
+from flat_control.supervisor.options import (
+    NODE_NAME,
+    NodeOptions,
+    join_parameters,
+    split_parameters,
+)
+
+_CHORE_SECONDS = 0.02
+_SUCCESS = TransitionCallbackReturn.SUCCESS
+
+
+class ControllerNode(LifecycleNode):
+    def __init__(self) -> None:
+        super().__init__(NODE_NAME)
+        self._loop: ControlLoop | None = None
+        self._active = False
+        self._failure = ""
+        self._shown: Settings | None = None
+        self._table = ParameterTable(self, [NodeOptions, Settings], self._change)
+        self._diagnostics = Diagnostics(self)
+        for verb in ("start", "pause", "stop"):
+            self.create_service(Trigger, f"~/{verb}", partial(self._on_request, verb))
+        self.create_timer(
+            _CHORE_SECONDS, self._do_chores, clock=Clock(clock_type=ClockType.STEADY_TIME)
+        )
+        self._lasting = {*self.publishers, *self.subscriptions, *self.timers}
+        self._survive_bad_transitions()
+        if split_parameters(self._table.given)[0].autostart:
+            if self.trigger_configure() != _SUCCESS:
+                raise FlatControlError(self._failure)
+            self.trigger_activate()
+
+    def on_configure(self, state: LifecycleState) -> TransitionCallbackReturn:
+        self._lasting |= set(self.subscriptions)  # /clock, if use_sim_time was set meanwhile
+        try:
+            self._loop = ControlLoop(self, *split_parameters(self._table.given))
+        except Exception as error:  # rclpy would swallow it without a word
+            self._failure = str(error) if isinstance(error, FlatControlError) else repr(error)
+            self._release()
+            return TransitionCallbackReturn.FAILURE
+        self._failure = ""
+        self._show_settings()
+        # A full collection over sympy's and scipy's objects would take many sample times.
+        gc.collect()
+        gc.freeze()
+        return _SUCCESS
+
+    def on_activate(self, state: LifecycleState) -> TransitionCallbackReturn:
+        assert self._loop is not None
+        self._active = True
+        self._loop.tell(self._loop.supervisor.start)
+        return _SUCCESS
+
+    def on_deactivate(self, state: LifecycleState) -> TransitionCallbackReturn:
+        assert self._loop is not None
+        self._active = False
+        self._loop.tell(self._loop.supervisor.release)
+        return _SUCCESS
+
+    def on_cleanup(self, state: LifecycleState) -> TransitionCallbackReturn:
+        self._release()
+        return _SUCCESS
+
+    on_shutdown = on_error = on_cleanup
+
+    def destroy_node(self) -> None:
+        self._release()
+        super().destroy_node()
+
+    def _release(self) -> None:
+        loop, self._loop, self._active = self._loop, None, False
+        if loop:
+            loop.finish()
+        for entities, destroy in (
+            (self.timers, self.destroy_timer),
+            (self.subscriptions, self.destroy_subscription),
+            (self.publishers, self.destroy_publisher),
+        ):
+            for entity in set(entities) - self._lasting:
+                destroy(entity)
+        gc.unfreeze()
+
+    def _survive_bad_transitions(self) -> None:
+        """Jazzy's rclpy raises, and so ends the process, on a transition that is not available."""
+        change_state = self._service_change_state.callback
+
+        def guarded(request: Any, response: Any) -> Any:
+            try:
+                return change_state(request, response)
+            except RuntimeError:
+                response.success = False
+                return response
+
+        self._service_change_state.callback = guarded
+
+    def _on_request(self, verb: str, request: Any, response: Any) -> Any:
+        if self._loop and self._active:
+            self._loop.tell(getattr(self._loop.supervisor, verb))
+            response.success, response.message = True, self._loop.supervisor.mode
+        else:
+            response.success, response.message = False, self._idle_reason()
+        return response
+
+    def _idle_reason(self) -> str:
+        if self._loop is None:
+            cause = f": {self._failure}" if self._failure else ""
+            return f"waiting for the lifecycle transition configure{cause}"
+        return "" if self._active else "waiting for the lifecycle transition activate"
+
+    def _change(self, given: dict[str, Any]) -> None:
+        options, settings = split_parameters(given)
+        Settings(**settings)
+        if self._loop:
+            self._loop.supervisor.change(self._loop.now(), settings, options)
+
+    def _do_chores(self) -> None:
+        if self._loop:
+            self._loop.do_chores()
+            if self._loop.supervisor.settings is not self._shown:
+                self._show_settings()
+        self._diagnostics.update(self._loop, self._idle_reason())
+
+    def _show_settings(self) -> None:
+        """The supervisor fills in the model's defaults, and undoes settings that do not work."""
+        assert self._loop is not None
+        supervisor = self._loop.supervisor
+        self._shown = supervisor.settings
+        options = {k: v for k, v in self._table.given.items() if k in NodeOptions.declarations()}
+        self._table.given = options | join_parameters(supervisor.planner.settings)
+        parameters = {**supervisor.law.parameters, **(supervisor.settings.parameters or {})}
+        self._table.show(join_parameters(vars(supervisor.settings) | {"parameters": parameters}))
+
+
+def main(args: Sequence[str] | None = None) -> int:
+    return run_node(ControllerNode, args)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

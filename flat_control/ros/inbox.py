@@ -1,0 +1,78 @@
+"""The way of a reference from its topic to the supervisor, with the slow parts in a worker."""
+
+from collections.abc import Callable
+from functools import partial
+
+from nav_msgs.msg import Path
+from rclpy.node import Node
+from rclpy.serialization import deserialize_message
+from trajectory_msgs.msg import JointTrajectory
+
+from flat_control.errors import BadReferenceError, FlatControlError
+from flat_control.ros.frames import Frames
+from flat_control.ros.worker import Worker
+from flat_control.supervisor.routes import Route, read_route
+from flat_control.supervisor.supervisor import Supervisor
+
+
+class ReferenceInbox:
+    """Keeps only the newest message that it has not read yet."""
+
+    def __init__(
+        self, node: Node, supervisor: Supervisor, worker: Worker, now: Callable[[], int]
+    ) -> None:
+        self._supervisor, self._worker, self._now = supervisor, worker, now
+        self._frames = Frames(node)
+        self._unread: bytes | None = None
+        self._route: Route | None = None
+        wheeled = supervisor.law.wheeled
+        self._type, topic = (Path, "~/path") if wheeled else (JointTrajectory, "~/joint_trajectory")
+        # Raw, since building a long message's Python objects takes seconds.
+        node.create_subscription(self._type, topic, self._on_message, 5, raw=True)
+
+    def work(self) -> None:
+        """Move everything on by a stage, without waiting for any."""
+        supervisor, worker = self._supervisor, self._worker
+        worker.poll()
+        if self._route and supervisor.feed.state is not None:
+            self._offer(self._route)
+        if worker.busy:
+            return
+        if order := supervisor.next_order(self._now()):
+            fill = partial(order.fill, supervisor.law, supervisor.load)
+            worker.start(fill, lambda result: supervisor.deliver(self._now(), result))
+        elif self._unread is not None:
+            worker.start(partial(self._read, self._unread), self._on_read)
+            self._unread = None
+
+    def _on_message(self, data: bytes) -> None:
+        self._unread = data
+        self.work()
+
+    def _read(self, data: bytes) -> Route:
+        message = deserialize_message(data, self._type)
+        try:
+            return read_route(message, self._supervisor.law, self._supervisor.feed.joints.name_of)
+        finally:
+            items = message.poses if self._type is Path else message.points
+            while items:  # freeing them in one go would hold the interpreter
+                del items[-100:]
+
+    def _on_read(self, result: Route | Exception) -> None:
+        if isinstance(result, Route):
+            self._route = result
+        elif isinstance(result, FlatControlError):
+            self._supervisor.reject(result)
+        else:
+            self._supervisor.reject(BadReferenceError(f"it cannot be read: {result!r}"))
+
+    def _offer(self, route: Route) -> None:
+        try:
+            transformed = self._frames.transform(route, self._supervisor.feed.frame)
+        except BadReferenceError as error:
+            self._supervisor.reject(error)
+        else:
+            if transformed is None:
+                return
+            self._supervisor.offer(self._now(), transformed)
+        self._route = None

@@ -1,0 +1,97 @@
+"""The configured node: topics and timers around one supervisor."""
+
+import time
+from collections.abc import Callable
+from typing import Any
+
+from rclpy.clock import Clock, ClockType
+from rclpy.node import Node
+from rclpy.qos import QoSProfile, ReliabilityPolicy
+from std_msgs.msg import String
+
+from flat_control.bags.teaching import open_reference
+from flat_control.loading import obtain_law
+from flat_control.ros.commands import CommandOutlet
+from flat_control.ros.inbox import ReferenceInbox
+from flat_control.ros.states import state_topic
+from flat_control.ros.telemetry import Telemetry
+from flat_control.ros.worker import Worker
+from flat_control.supervisor.journal import Journal
+from flat_control.supervisor.options import NodeOptions
+from flat_control.supervisor.safety import Command
+from flat_control.supervisor.supervisor import Supervisor
+
+# Connects to reliable and best-effort publishers alike, and never queues an old state.
+_NEWEST_ONLY = QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT)
+# A gap in the journal ends a replay.
+_JOURNAL_DEPTH = 500
+
+
+class ControlLoop:
+    def __init__(self, node: Node, options: NodeOptions, settings: dict[str, Any]) -> None:
+        law = obtain_law(options.model, options.law)
+        self.supervisor = Supervisor(law, settings, options, load=open_reference, background=True)
+        self._node, self._journal = node, Journal(self.supervisor)
+        clock = node.get_clock()
+        self.now: Callable[[], int] = (
+            (lambda: clock.now().nanoseconds) if options.use_sim_time else time.time_ns
+        )
+        if options.reference:
+            self.supervisor.follow(self.now(), options.reference)
+        self.step_time = self.longest_step_time = 0.0
+        self._outlet = CommandOutlet(node, law, options)
+        self._journal_topic = node.create_publisher(String, "~/journal", _JOURNAL_DEPTH)
+        worker = Worker()
+        self._inbox = ReferenceInbox(node, self.supervisor, worker, self.now)
+        self._telemetry = Telemetry(node, self.supervisor, worker)
+        kind, topic = state_topic(law, options.state_type)
+        self._states = node.create_subscription(kind, topic, self._on_state, _NEWEST_ONLY)
+        # A timer on the system's clock would stall for as long as that clock is set back.
+        pulse = clock if options.use_sim_time else Clock(clock_type=ClockType.STEADY_TIME)
+        node.create_timer(self.supervisor.period, self._on_tick, clock=pulse)
+
+    def tell(self, order: Callable[[int], Command | None]) -> None:
+        """Call the supervisor's start, pause or stop."""
+        now = self.now()
+        self._send(now, order(now), time.perf_counter())
+
+    def do_chores(self) -> None:
+        self._inbox.work()
+        self._telemetry.publish()
+        self._publish_journal(everything=False)
+
+    def finish(self) -> None:
+        """Send the safe command, and see that it leaves."""
+        self.tell(self.supervisor.release)
+        self._publish_journal(everything=True)
+        if self.supervisor.command is not None:
+            self._outlet.wait_until_sent()
+
+    def state_topic_hint(self) -> str:
+        """Why no state arrives, as far as the ROS graph shows."""
+        topic, wanted = self._states.topic_name, self._states.msg_type.__name__
+        found = {info.topic_type for info in self._node.get_publishers_info_by_topic(topic)}
+        if not found:
+            return f"nothing publishes {topic}"
+        if any(kind.endswith(f"/{wanted}") for kind in found):
+            return f"listening on {topic}"
+        return f"{topic} carries {', '.join(sorted(found))}, not {wanted}: see state_type"
+
+    def _on_state(self, message: Any) -> None:
+        began, now = time.perf_counter(), self.now()
+        self._send(now, self.supervisor.receive_state(now, message), began)
+
+    def _on_tick(self) -> None:
+        began, now = time.perf_counter(), self.now()
+        self._send(now, self.supervisor.tick(now), began)
+
+    def _send(self, now: int, command: Command | None, began: float) -> None:
+        if command is not None:
+            self._outlet.publish(now, command)
+            self.step_time = time.perf_counter() - began
+            self.longest_step_time = max(self.longest_step_time, self.step_time)
+
+    def _publish_journal(self, *, everything: bool) -> None:
+        listeners = self._journal_topic.get_subscription_count()
+        for page in self._journal.pages(listeners, everything=everything):
+            self._journal_topic.publish(String(data=page))

@@ -1,0 +1,64 @@
+"""A node's process, from rclpy.init to the exit code."""
+
+import signal
+import sys
+from collections.abc import Callable, Sequence
+
+import rclpy
+from rclpy.executors import Executor, SingleThreadedExecutor
+from rclpy.node import Node
+from rclpy.signals import SignalHandlerOptions
+from rclpy.task import Future
+
+from flat_control.errors import FlatControlError
+
+# The longest wait between a signal and the reaction to it.
+_SLICE_SECONDS = 0.05
+
+
+def run_node(make_node: Callable[[], Node], args: Sequence[str] | None) -> int:
+    """Spin until a signal. The node is destroyed while it can still publish."""
+    signals: list[int] = []
+    for number in _ending_signals():
+        signal.signal(number, lambda number, _: signals.append(number))
+    try:
+        # rclpy's own handlers would shut the context down first, and lose the last command.
+        rclpy.init(args=args and list(args), signal_handler_options=SignalHandlerOptions.NO)
+    except RuntimeError as error:
+        print(f"error: bad ROS arguments: {error}", file=sys.stderr)
+        return 2
+    try:
+        _spin(make_node(), until=signals)
+    except FlatControlError as error:
+        print(f"error: {error}", file=sys.stderr)
+        return 2
+    finally:
+        rclpy.try_shutdown()
+    return 0
+
+
+def make_executor() -> Executor:
+    """The events executor where there is one: it does not rebuild a wait set for each message."""
+    try:
+        from rclpy.experimental import EventsExecutor
+    except ImportError:
+        return SingleThreadedExecutor()
+    return EventsExecutor()
+
+
+def _spin(node: Node, until: list[int]) -> None:
+    executor = make_executor()
+    try:
+        executor.add_node(node)
+        while not until:
+            # Not spin(), which hangs in the events executor of some builds.
+            executor.spin_until_future_complete(Future(), timeout_sec=_SLICE_SECONDS)
+    finally:
+        executor.remove_node(node)
+        node.destroy_node()
+
+
+def _ending_signals() -> list[signal.Signals]:
+    """A closed terminal ends the node too, except under nohup."""
+    hangs_up = hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) != signal.SIG_IGN
+    return [signal.SIGINT, signal.SIGTERM, *([signal.SIGHUP] if hangs_up else [])]

@@ -1,0 +1,132 @@
+"""The newest trustworthy state, and when it was measured."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+from flat_control.control.setup import sample_time
+from flat_control.errors import FlatControlError, StateError
+from flat_control.law.law import Law
+from flat_control.settings import Settings
+from flat_control.supervisor.joints import Joints
+from flat_control.supervisor.messages import SECOND, planar_pose, pose_of
+from flat_control.supervisor.options import NodeOptions
+from flat_control.supervisor.rates import RateObserver
+
+# Up to this age a stamp may mean old data, which must not be steered by. Beyond it, and in the
+# future, it can only come from another clock.
+_OTHER_CLOCK = 60 * SECOND
+
+
+class StateFeed:
+    """Takes states in the order of their stamps, and knows why there is none when there is none."""
+
+    def __init__(self, law: Law, settings: Settings, options: NodeOptions) -> None:
+        self._law = law
+        self.joints = Joints(law, options.joints)
+        self._observer = RateObserver(law, settings, self.joints.slots, options.rate_bandwidth)
+        self._estimating = False
+        self.state: Sequence[float] | None = None
+        self.frame = ""
+        self.measured = 0
+        self.on_other_clock = False
+        self.configure(settings, options)
+        self.forget("none has arrived")
+
+    def configure(self, settings: Settings, options: NodeOptions) -> None:
+        self._options = options
+        self.timeout = round(
+            SECOND * (options.state_timeout or max(0.5, 3 * sample_time(settings)))
+        )
+
+    def forget(self, why: str) -> None:
+        self._valid = False
+        self._complaint = why
+        self._stamp: int | None = None
+        self._reading: Sequence[float] = ()
+
+    def distrust(self, why: str) -> None:
+        self._valid, self._complaint = False, why
+
+    def problem(self, now: int) -> str:
+        """Empty if there is a state to steer by."""
+        if not self._valid:
+            return f"no valid state: {self._complaint}"
+        if now - self.measured > self.timeout:
+            return f"the state is stale: {self._complaint or 'no new one has arrived'}"
+        return ""
+
+    def read(self, message: Any) -> Sequence[float] | None:
+        """The numbers in a state message; None if it is about another machine."""
+        if self._law.wheeled and hasattr(message, "pose"):
+            state: Sequence[float] | None = planar_pose(pose_of(message))
+        elif hasattr(message, "name"):
+            state = self.joints.read(message)
+        else:
+            raise StateError(f"the state of {self._law.name} is not in a {type(message).__name__}")
+        if state is None:
+            self._complaint = f"joint_states does not name all of {', '.join(self.joints.names)}"
+        elif not math.isfinite(sum(state)):
+            positions = (state[position] for position, _ in self.joints.slots)
+            if any(map(math.isinf, state)) or any(map(math.isnan, positions)):
+                raise StateError("it holds a number that is not finite")
+        return state
+
+    def accept(
+        self, now: int, stamp: int, reading: Sequence[float], command: Sequence[float] | None
+    ) -> bool:
+        """Whether this is news. `command` is what the machine has been getting."""
+        stamp = stamp if self._options.use_stamps else 0
+        fresh = self._stamp is not None and now - self.measured <= self.timeout
+        own_clock = stamp != 0 and -self.timeout <= now - stamp <= _OTHER_CLOCK
+        if stamp and (objection := self._objection(now, stamp, reading, fresh, own_clock)):
+            self._complaint = objection
+            return False
+        # A simulator's state often overtakes its /clock message.
+        measured = (stamp if self._options.use_sim_time else min(stamp, now)) if own_clock else now
+        elapsed = stamp - self._stamp if stamp and self._stamp else measured - self.measured
+        self._stamp, self._reading, self.measured = stamp, reading, measured
+        self.on_other_clock = stamp != 0 and not own_clock
+        if math.isnan(sum(reading)):
+            return self._estimate(reading, elapsed, fresh, command)
+        self.state, self._valid, self._complaint, self._estimating = reading, True, "", False
+        return True
+
+    def _objection(
+        self, now: int, stamp: int, reading: Sequence[float], fresh: bool, own_clock: bool
+    ) -> str:
+        if stamp == self._stamp and repr(reading) == repr(self._reading):  # NaN equals no NaN
+            return "its stamp and its values repeat"
+        if own_clock and now - stamp > self.timeout:
+            return (
+                f"its stamps are {(now - stamp) / SECOND:.1f} s old; "
+                "if two computers' clocks differ, synchronize them or set use_stamps to false"
+            )
+        if now == 0 and not own_clock:
+            return "use_sim_time is set and /clock is silent"
+        if fresh and self._stamp:
+            if not (own_clock or self.on_other_clock):
+                return "its stamps have left the node's clock"
+            if 0 < self._stamp - stamp <= self.timeout:
+                return "its stamps run backwards"
+        return ""
+
+    def _estimate(
+        self, reading: Sequence[float], elapsed: int, fresh: bool, command: Sequence[float] | None
+    ) -> bool:
+        if not (fresh and 0 <= elapsed <= self.timeout):
+            self._observer.reset()
+        elif not self._estimating and self.state is not None and self._valid:
+            self._observer.resume(self.state)
+        self._estimating = True
+        try:
+            state = self._observer.complete(reading, elapsed / SECOND, command)
+        except (ArithmeticError, ValueError, FlatControlError):
+            state = [math.nan]
+        if state is not None and math.isfinite(sum(state)):
+            self.state, self._valid, self._complaint = state, True, ""
+            return True
+        if state is not None:
+            self._observer.reset()
+        self.distrust("the estimate of the joints' velocities is settling")
+        return False

@@ -10,6 +10,8 @@ Kinds = Iterable[Collection[str]]
 
 POSES = ({"Odometry"}, {"PoseStamped", "PoseWithCovarianceStamped"})
 JOINTS = ({"JointState"},)
+PATHS = ({"Path"},)
+TRAJECTORIES = ({"JointTrajectory"},)
 
 
 def find_topic(

@@ -2,7 +2,7 @@
 
 import argparse
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import fields
 from typing import Any
 
@@ -12,10 +12,16 @@ from flat_control.settings import Declaration, Declared
 _LISTS = {"numbers": "X", "texts": "NAME", "poles": "Z", "named numbers": "NAME=X"}
 
 
-def add_flags(parser: argparse.ArgumentParser, title: str, declared: type[Declared]) -> None:
+def add_flags(
+    parser: argparse.ArgumentParser,
+    title: str,
+    declared: type[Declared],
+    only: Sequence[str] = (),
+) -> None:
     group = parser.add_argument_group(title)
     defaults = {entry.name: entry.default for entry in fields(declared)}
-    for name, declaration in declared.declarations().items():
+    for name in only or defaults:
+        declaration = declared.declarations()[name]
         text = _help(declaration, defaults[name])
         group.add_argument(_flag(name), help=text, **_shape(declaration))
 
@@ -25,7 +31,7 @@ def given_values(args: argparse.Namespace, declared: type[Declared]) -> dict[str
     return {
         name: _value(_flag(name), declaration, getattr(args, name))
         for name, declaration in declared.declarations().items()
-        if getattr(args, name) is not None
+        if getattr(args, name, None) is not None
     }
 
 

@@ -1,0 +1,72 @@
+"""What the verbs that make a run have in common: their flags, and how they end."""
+
+import argparse
+import os
+import sys
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import Any
+
+from flat_control.cli.flags import add_flags, given_values
+from flat_control.offline.configuration import configure
+from flat_control.offline.log import write_log
+from flat_control.offline.run import OutputError, Run
+from flat_control.settings import Settings
+from flat_control.supervisor.options import NodeOptions
+
+_INPUTS = ("model", "law", "reference", "reference_topic")
+
+
+def add_run_flags(parser: argparse.ArgumentParser, node_options: Sequence[str] = ()) -> None:
+    parser.add_argument("--params", metavar="FILE", help="The node's parameter file; flags win.")
+    parser.add_argument("--log", metavar="CSV", type=Path, help="Write one row a step.")
+    parser.add_argument("--report", metavar="HTML", type=Path, help="Write a page with plots.")
+    add_flags(parser, "machine and reference", NodeOptions, [*_INPUTS, *node_options])
+    add_flags(parser, "controller", Settings)
+
+
+def configuration(args: argparse.Namespace, *inputs: Any) -> tuple[NodeOptions, dict[str, Any]]:
+    """The node's options and the controller's keywords. Checks the outputs' paths on the way."""
+    given = given_values(args, NodeOptions) | given_values(args, Settings)
+    options, settings = configure(args.params, given)
+    inputs += (args.params, options.model, options.law, options.reference)
+    _check_outputs([args.log, args.report], filter(None, inputs))
+    return options, settings
+
+
+def _check_outputs(outputs: Iterable[Path | None], inputs: Iterable[str | Path]) -> None:
+    """Before the run, which may be long."""
+    taken = [Path(path).resolve() for path in inputs if os.path.exists(path)]
+    for output in filter(None, outputs):
+        target = output.resolve()
+        if target in taken or (target.exists() and target.parent in taken):
+            raise OutputError(f"{output} is in use by this run, and would be overwritten")
+        if output.is_dir() or not output.parent.is_dir():
+            raise OutputError(f"{output}: cannot be written: not a file in an existing folder")
+        taken.append(target)
+
+
+def present(run: Run, log: Path | None, report: Path | None, plot: Path | None = None) -> None:
+    """Write the files and print the figures; then raise the run's failure, if it has one."""
+    writers = {log: write_log}
+    if report or plot:  # matplotlib takes a second to import
+        from flat_control.offline.report import write_plot, write_report
+
+        writers |= {report: write_report, plot: write_plot}
+    lines = run.figures()
+    written = []
+    for path, write in writers.items():
+        if path and run.failure and path.is_file():
+            run.notes.append(f"{path} keeps what it held, since this run failed")
+        elif path:
+            write(run, path)
+            written.append(str(path))
+    if written:
+        lines["written"] = ", ".join(written)
+    width = max(map(len, lines))
+    print(run.title, *(f"  {name:{width}}  {text}" for name, text in lines.items()), sep="\n")
+    sys.stdout.flush()
+    for note in run.notes:
+        print(f"note: {note}", file=sys.stderr)
+    if run.failure:
+        raise run.failure

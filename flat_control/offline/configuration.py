@@ -1,0 +1,33 @@
+"""One configuration from the node's parameter file and what is given beside it."""
+
+import os
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from flat_control.supervisor.options import (
+    NodeOptions,
+    override,
+    read_parameter_file,
+    split_parameters,
+)
+
+# To give the one sets aside the file's value of the other.
+_DISPLACES = {"model": "law", "law": "model", "reference": "reference_topic"}
+
+
+def configure(
+    params: str | Path | None, given: Mapping[str, Any]
+) -> tuple[NodeOptions, dict[str, Any]]:
+    """The node's options and the controller's keywords. `given` wins over the file `params`."""
+    options, settings = split_parameters(read_parameter_file(params) if params else {})
+    given = {
+        name: os.fspath(value) if isinstance(value, os.PathLike) else value
+        for name, value in given.items()
+        if value is not None
+    }
+    given_options, given_settings = split_parameters(given)
+    changes: dict[str, Any] = {_DISPLACES[name]: None for name in given if name in _DISPLACES}
+    changes |= {name: getattr(given_options, name) for name in given if name not in given_settings}
+    return replace(options, **changes), override(settings, given_settings)

@@ -1,0 +1,154 @@
+"""The record of a run, simulated or replayed, and the figures that sum it up."""
+
+import math
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from flat_control.errors import FlatControlError
+from flat_control.law.law import Law
+from flat_control.settings import Settings
+
+Array = NDArray[np.float64]
+
+
+class OutputError(FlatControlError):
+    """A log, a report or a plot cannot be written."""
+
+
+class Step(NamedTuple):
+    """One step of a run. None and NaN stand for what is not known."""
+
+    t: float
+    state: Sequence[float] | None
+    command: Sequence[float] | None
+    reference_state: Sequence[float] | None = None  # at the moment of `state`
+    reference_command: Sequence[float] | None = None
+    distance: float = math.nan  # from the reference, as the controller sees it
+    active_law: str = ""  # or why none is active
+    seconds: float = math.nan  # spent on the step
+    age: float = math.nan  # of the state
+    recorded: Sequence[float] | None = None  # what a bag holds in place of `command`
+
+
+class Run:
+    """`steps` is a structured array with the fields of `Step`; what is not known is NaN."""
+
+    def __init__(
+        self,
+        title: str,
+        law: Law,
+        settings: Settings,
+        steps: Iterable[Step],
+        notes: Iterable[str] = (),
+    ) -> None:
+        assert settings.sample_time is not None
+        self.title, self.law, self.settings = title, law, settings
+        self.sample_time = settings.sample_time
+        self.steps = _packed(steps, len(law.states), len(law.commands))
+        self.notes = list(notes)
+        self.recorded_label = "recorded"
+        self.recorded_whole = False  # whether a step without a recorded command had none
+        self.verdict = ""  # of a comparison
+        self.failure: FlatControlError | None = None
+
+    @property
+    def tracked(self) -> tuple[str, ...]:
+        """The states by which the run is judged: the flat output, if it consists of states."""
+        law = self.law
+        return law.outputs if set(law.outputs) <= set(law.states) else law.states
+
+    def column(self, field: str, name: str) -> Array:
+        names = self.law.states if field.endswith("state") else self.law.commands
+        return self.steps[field][:, names.index(name)]
+
+    def error(self, state: str) -> Array:
+        error = self.column("state", state) - self.column("reference_state", state)
+        if state in self.law.angles:
+            return error - 2 * np.pi * np.round(error / (2 * np.pi))
+        return error
+
+    def distance(self) -> Array:
+        """The tracking error: in position for a wheeled robot, else in the flat output."""
+        if self.law.wheeled:
+            return np.hypot(self.error("x"), self.error("y"))
+        if self.tracked == self.law.outputs:
+            return np.hypot.reduce([self.error(name) for name in self.tracked], initial=0.0)
+        return self.steps["distance"]
+
+    def limits(self, command: str) -> tuple[float, float]:
+        index = self.law.commands.index(command)
+        low, high = self.settings.command_min, self.settings.command_max
+        return low[index] if low else -math.inf, high[index] if high else math.inf
+
+    def unit(self, name: str | None = None) -> str:
+        """Of a state or a command, else of `distance`; empty where the model does not tell."""
+        if self.law.wheeled:
+            units = {"yaw": "rad", **dict(zip(self.law.commands, ("m/s", "rad/s"), strict=True))}
+            return units.get(name or "x", "m")
+        return "rad" if set([name] if name else self.law.outputs) <= self.law.angles else ""
+
+    def figures(self) -> dict[str, str]:
+        times = self.steps["t"]
+        span = f"{len(times):,} in {np.ptp(times) if len(times) else 0:.5g} s"
+        return {
+            "steps": f"{span}, at T = {self.sample_time:g} s",
+            **dict(self._error_figures()),
+            **dict(self._command_figures()),
+            **dict(self._step_figures()),
+            **({"comparison": self.verdict} if self.verdict else {}),
+        }
+
+    def _error_figures(self) -> Iterator[tuple[str, str]]:
+        if not len(errors := _known(self.distance())):
+            return
+        for label, value in (
+            ("rms", _rms(errors)),
+            ("rms of the second half", _rms(errors[len(errors) // 2 :])),
+            ("largest", errors.max()),
+            ("last", errors[-1]),
+        ):
+            yield f"tracking error, {label}", f"{value:.3g} {self.unit()}".strip()
+
+    def _command_figures(self) -> Iterator[tuple[str, str]]:
+        for name in self.law.commands:
+            unit = f" {self.unit(name)}".rstrip()
+            if len(values := _known(self.column("command", name))):
+                text = f"{values.min():.3g} to {values.max():.3g}{unit}"
+                if share := np.isin(values, self.limits(name)).mean():
+                    text += f", at a limit in {share:.1%} of the steps"
+                yield name, text
+            gaps = _known(self.column("command", name) - self.column("recorded", name))
+            if len(gaps):
+                text = f"{_rms(gaps):.3g}{unit} rms, at most {np.abs(gaps).max():.3g}{unit}"
+                yield f"{name} against {self.recorded_label}", text
+
+    def _step_figures(self) -> Iterator[tuple[str, str]]:
+        laws, counts = np.unique(self.steps["active_law"], return_counts=True)
+        shares = sorted(zip(counts / len(self.steps), laws, strict=True), reverse=True)
+        if any(laws):
+            yield "active law", ", ".join(f"{law} {share:.1%}" for share, law in shares if law)
+        for label, field in (("time for a step", "seconds"), ("age of the state", "age")):
+            if len(values := 1e3 * _known(self.steps[field])):
+                median, most = np.percentile(values, [50, 99])
+                yield label, f"median {median:.3g} ms, 99th percentile {most:.3g} ms"
+
+
+def _packed(steps: Iterable[Step], states: int, commands: int) -> NDArray[Any]:
+    """An hour at 1 kHz fits in memory like this, and would not as a list of tuples."""
+    layout: dict[str, Any] = dict.fromkeys(Step._fields, "f8")
+    layout |= dict.fromkeys(("state", "reference_state"), ("f8", (states,)))
+    layout |= dict.fromkeys(("command", "reference_command", "recorded"), ("f8", (commands,)))
+    layout["active_law"] = "U10"
+    rows = (tuple(math.nan if value is None else value for value in step) for step in steps)
+    return np.fromiter(rows, np.dtype(list(layout.items())))
+
+
+def _known(values: Array) -> Array:
+    return values[np.isfinite(values)]
+
+
+def _rms(values: Array) -> float:
+    return float(np.hypot.reduce(values, initial=0.0)) / math.sqrt(len(values))

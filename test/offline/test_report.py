@@ -1,0 +1,92 @@
+import math
+import re
+from html.parser import HTMLParser
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from verbs import flat_control, law
+
+from flat_control.law.law import load_law
+from flat_control.offline.plots import _thinned
+from flat_control.offline.report import write_plot, write_report
+from flat_control.offline.run import Run, Step
+from flat_control.settings import Settings
+
+
+class Page(HTMLParser):
+    def __init__(self, path):
+        super().__init__()
+        self.tags, self.links, self.texts = [], [], []
+        self.feed(path.read_text(encoding="utf-8"))
+
+    def handle_starttag(self, tag, attributes):
+        self.tags.append(tag)
+        self.links += [value for name, value in attributes if name.endswith(("href", "src"))]
+
+    def handle_data(self, data):
+        self.texts.append(data.strip())
+
+
+def robot_run(steps, title="a run"):
+    settings = Settings(sample_time=0.5, command_min=(-1, -2), command_max=(1, math.inf))
+    return Run(title, load_law(law("mobile_robot")[1]), settings, steps)
+
+
+def test_figures_are_those_worked_out_by_hand():
+    run = robot_run(
+        [
+            Step(0.0, (3, 4, 3.1), (1, 0), (0, 0, -3.1), active_law="eta", recorded=(0.7, 0)),
+            Step(0.5, (0, 0, 0), (0, 0), active_law="dropout", recorded=(0.4, 0)),
+            Step(1.0, (1, 1, 0), (0.5, 0), (1, 0, 0), active_law="eta"),
+            Step(1.5, (1, 2, 0), (0.5, 0), (1, 0, 0), active_law="eta"),
+        ]
+    )
+    figures = run.figures()
+    assert figures["tracking error, rms"] == f"{math.sqrt((25 + 1 + 4) / 3):.3g} m"
+    assert figures["tracking error, largest"] == "5 m"
+    assert figures["v"] == "0 to 1 m/s, at a limit in 25.0% of the steps"
+    assert figures["v against recorded"] == "0.354 m/s rms, at most 0.4 m/s"
+    assert figures["active law"] == "eta 75.0%, dropout 25.0%"
+    assert run.error("yaw")[0] == pytest.approx(6.2 - 2 * math.pi)
+
+
+@pytest.mark.parametrize(("model", "first"), [("mobile_robot", "Path"), ("helicopter", "Tracking")])
+def test_the_page_has_every_panel_and_needs_no_other_file(tmp_path, model, first):
+    limits = "--command-min", -2, -2, "--command-max", 2, 2
+    flat_control("simulate", *law(model), *limits, "--report", tmp_path / "run.html")
+    page = Page(tmp_path / "run.html")
+    for text in (first, "Errors", "Commands", "limit", "Active law", "Timing", "Figures"):
+        assert text in page.texts
+    assert page.tags.count("svg") == 5
+    assert all(link.startswith(("#", "data:")) for link in page.links)
+    assert not re.search(r"url\((?!#)|@import", (tmp_path / "run.html").read_text("utf-8"))
+
+
+@pytest.mark.parametrize("count", [0, 1])
+def test_a_users_text_stays_text_even_in_the_shortest_run(tmp_path, count):
+    text = r"<script>alert(1)</script> $\nonsense$ $title"
+    run = robot_run([Step(0.0, (0, 0, 0), (0, 0), recorded=(0, 0))] * count, text)
+    run.notes, run.recorded_label = [text], text
+    write_report(run, tmp_path / "run.html")
+    page = Page(tmp_path / "run.html")
+    assert "script" not in page.tags
+    assert page.texts.count(text) == 3 + count
+
+
+def test_the_plot_is_a_png(tmp_path):
+    steps = [Step(k / 2, (k, 0, 0), (1, 0), (k, 0.1, 0)) for k in range(3)]
+    write_plot(robot_run(steps), tmp_path / "run.png")
+    assert (tmp_path / "run.png").read_bytes().startswith(b"\x89PNG")
+
+
+@given(st.integers(2, 200_000), st.data())
+def test_thinning_a_long_run_keeps_its_peaks(length, data):
+    values = np.sin(np.arange(length))
+    high, low = data.draw(st.lists(st.integers(0, length - 1), min_size=2, max_size=2, unique=True))
+    values[::7] = np.nan
+    values[high], values[low] = 5, -5
+    shown = values[_thinned(values)]
+    assert len(shown) < 6100
+    assert (np.nanmin(shown), np.nanmax(shown)) == (-5, 5)

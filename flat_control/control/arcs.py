@@ -10,6 +10,7 @@ import numpy as np
 from scipy.linalg import solveh_banded
 
 from flat_control.control.feedforward import Feedforward, Grid, differences
+from flat_control.control.geometry import Vector
 from flat_control.control.plant import Plant
 
 # How much a wiggle of the heading costs beside a sideways miss of the position.
@@ -25,18 +26,8 @@ def from_poses(plant: Plant, grid: Grid, *, exact: bool) -> Feedforward:
     poses = _joinable(grid.at(grid.times(count)).T)
     twists = _twists(plant, poses)
 
-    # Past both ends the windows see the motion go on.
-    def shifted(shift: int) -> tuple[np.ndarray, np.ndarray]:
-        index = np.arange(count) + shift
-        inside = np.clip(index, 0, count - 1)
-        twist = twists[:, np.clip(index, 0, max(count - 2, 0))]
-        pose = np.array(plant.geometry.drive(poses[:, inside], twist, (index - inside) * T))
-        if not exact:
-            pose = np.array([*plant.geometry.minus(pose, poses)[:2], pose[2] - poses[2]])
-        return pose, np.asarray(plant.inputs(pose, twist))
-
     reach = max(law.R) + law.look_ahead
-    motion = {shift: shifted(shift) for shift in range(-law.look_back, reach + 1)}
+    motion = _neighbours(plant, poses, twists, range(-law.look_back, reach + 1), exact=exact)
     zeta, flat_output = plant.function("zeta"), plant.function("flat_output")
 
     def past(shift: int) -> np.ndarray:
@@ -50,6 +41,33 @@ def from_poses(plant: Plant, grid: Grid, *, exact: bool) -> Feedforward:
     windows = differences([outputs(shift) for shift in range(max(law.R) + 1)], law.R)
     reachable = np.isfinite(twists).all(axis=0)
     return Feedforward(windows, past(0), *motion[0], twists, poses, twists, reachable)
+
+
+def _neighbours(
+    plant: Plant, poses: np.ndarray, twists: np.ndarray, shifts: range, *, exact: bool
+) -> dict[int, tuple[np.ndarray, np.ndarray]]:
+    """For each shift, the poses and the inputs that many samples on; past the ends, motion goes on.
+
+    Unless `exact`, they are reached along the arcs from the origin. η would magnify whatever
+    sideways slip is left in the poses themselves.
+    """
+    T, samples = plant.sample_time, np.arange(poses.shape[1])
+
+    def twist(shift: int) -> np.ndarray:
+        return twists[:, np.clip(samples + shift, 0, max(len(samples) - 2, 0))]
+
+    def pose(shift: int) -> Vector:
+        if exact:
+            inside = np.clip(samples + shift, 0, samples[-1])
+            return plant.geometry.drive(
+                poses[:, inside], twist(shift), (samples + shift - inside) * T
+            )
+        if shift > 0:
+            return plant.advance(pose(shift - 1), twist(shift - 1), T)
+        return plant.advance(pose(shift + 1), twist(shift), -T) if shift else np.zeros_like(poses)
+
+    found = {shift: np.array(pose(shift)) for shift in shifts}
+    return {s: (found[s], np.asarray(plant.inputs(found[s], twist(s)))) for s in shifts}
 
 
 def _joinable(poses: np.ndarray) -> np.ndarray:

@@ -250,10 +250,7 @@ class Controller:
 
     def _offset_by_drift(self, k: int, state: Vector) -> tuple[Vector, list[float]]:
         """The state as the undisturbed model sees it, and the commands that cancel the drift."""
-        plan = self._plan
-        assert plan.steady_offsets is not None
-        offsets = (
-            plan.steady_offsets[k // plan.regulator.stride] @ self._estimator.drift * self._T
-        ).tolist()
+        per_drift = self._plan.per_drift[k // self._plan.regulator.stride]
+        offsets = (per_drift @ self._estimator.drift * self._T).tolist()
         n = len(state)
         return self._plant.geometry.plus(state, [-offset for offset in offsets[:n]]), offsets[n:]

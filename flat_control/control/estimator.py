@@ -10,8 +10,8 @@ from flat_control.control.timeline import Timeline
 # As parts of the bandwidth: how fast the drift, and the statistics of the noise, are learned.
 DRIFT_RATE = 0.5
 NOISE_RATE = 0.5
-LEAST_FILTER_RATE = 0.1
-OUTLIER = 4.0  # standard deviations
+LEAST_FILTER_RATE = 0.2
+OUTLIER = 6.0  # standard deviations
 LONGEST_GAP = 2.0  # seconds; no prediction is worth anything after this
 
 
@@ -38,7 +38,8 @@ class _Channel:
             self._bias = 0.0
             return 1.0
         self._bias += learning * (surprise - self._bias)
-        adaptive = self._bias * self._bias / self._variance
+        # Noise alone leaves a squared bias of about learning/2 variances.
+        adaptive = self._bias * self._bias / self._variance - 3 * learning
         return min(max(adaptive, LEAST_FILTER_RATE * step, 1 / (self._count + 1)), 1.0)
 
 

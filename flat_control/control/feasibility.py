@@ -58,23 +58,22 @@ class Feasibility:
         ):
             slack = TOLERANCE * max((abs(b) for b in (low, high) if math.isfinite(b)), default=0)
             slopes = np.abs(values[span:] - values[:-span]) / (span * grid.sample_time)
-            for excess, shown, limit in (
-                (low - slack - values, values, f"below command_min = {low:g}"),
-                (values - high - slack, values, f"above command_max = {high:g}"),
+            for excess, shown, need in (
+                (low - slack - values, values, f"{name} below command_min = {low:g}"),
+                (values - high - slack, values, f"{name} above command_max = {high:g}"),
                 (
-                    slopes - rate * (1 + TOLERANCE),
+                    slopes / (1 + TOLERANCE) - rate,
                     slopes,
-                    f"a second, above command_rate = {rate:g}",
+                    f"{name} to change faster than command_rate = {rate:g}",
                 ),
             ):
                 if (excess > 0).any():
-                    verb = "to change by up to" if shown is slopes else "to reach"
-                    need = f"{name} {verb} {shown[np.nanargmax(excess)]:.3g} {limit}"
-                    found.append((int((excess > 0).argmax()), need))
+                    worst = shown[np.nanargmax(excess)]
+                    found.append((int((excess > 0).argmax()), f"{need}, at worst {worst:.3g}"))
         if not found:
             return None
         index, need = min(found)
-        return f"from t = {grid.phase + index * grid.sample_time:.2f} s the reference needs {need}"
+        return f"at t = {grid.phase + index * grid.sample_time:.2f} s the reference needs {need}"
 
     def _slowing_needed(self, grid: Grid, build: Callable[[Grid], Feedforward]) -> float | None:
         def passes(factor: float) -> bool:

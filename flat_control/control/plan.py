@@ -21,6 +21,11 @@ from flat_control.settings import Settings
 MAX_STEPS = 5_000_000
 # η is trusted fully up to the first of these multiples of a sound gain, and not at all from the second.
 GAIN_RATIOS = (4.0, 8.0)
+# From this bandwidth times T, Euler's model may be so far from the plant that η no longer damps it.
+SLOW_SAMPLING = 0.2
+DECAY_RATIOS = (0.1, 0.2)
+# In `auto`, feedback sees no more of an error than this part of max_error.
+APPROACH = 0.2
 
 
 class Plan:
@@ -52,7 +57,9 @@ class Plan:
             if settings.integral or not self._exact:
                 self.regulator = Regulator(self._plant, self.feedforward, self.bandwidth)
                 self.trust = np.ones(len(self.times)) if self._exact else self._trust()
-            self.steady_offsets = self.regulator.steady_offsets() if settings.integral else None
+            self.approach = APPROACH * (settings.max_error or np.inf)
+            if settings.integral or not (self._exact or law.wheeled or self.approach == np.inf):
+                self.per_drift, self.per_output = self.regulator.steady_offsets()
 
     def _build(self, poses: bool, grid: Grid) -> Feedforward:
         plant = self._plant
@@ -116,12 +123,16 @@ class Plan:
 
     def _trust(self) -> np.ndarray:
         """From 1 where η's gain is like the regular law's, or its own usual one, down to 0."""
-        regulator = self.regulator
+        regulator, law = self.regulator, self._plant.law
         sound = regulator.size_of(regulator.gains)
-        if not self._plant.law.wheeled:
+        if not law.wheeled:
             sound = np.fmax(sound, regulator.size_of(self._eta_gains(self._at_operating_point())))
-        ratio = regulator.size_of(self._eta_gains(self._arguments(regulator.knots))) / sound
-        trust = np.interp(np.nan_to_num(ratio, nan=np.inf), GAIN_RATIOS, (1.0, 0.0))
+        gains = self._eta_gains(self._arguments(regulator.knots))
+        ratio = np.nan_to_num(regulator.size_of(gains) / sound, nan=np.inf)
+        trust = np.interp(ratio, GAIN_RATIOS, (1.0, 0.0))
+        is_static = not (law.look_back or law.memory_size)
+        if law.euler and is_static and self.bandwidth * self._plant.sample_time >= SLOW_SAMPLING:
+            trust *= np.interp(regulator.decay(gains), DECAY_RATIOS, (0.0, 1.0))
         # A pivot that changes sign between two knots has been zero on the way.
         flips = np.flatnonzero((self.pivots[:, 1:] * self.pivots[:, :-1] <= 0).any(axis=0))
         trust[flips // regulator.stride] = 0.0

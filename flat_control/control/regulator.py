@@ -53,9 +53,8 @@ class Regulator:
         self._plant = plant
         self._step = bandwidth * plant.sample_time
         count = feedforward.states.shape[1]
-        usual = self._linearize(
-            np.array([plant.operating_state]).T, np.array([plant.operating_command]).T
-        )
+        operating = np.array([plant.operating_state]).T, np.array([plant.operating_command]).T
+        usual = self._linearize(*operating)
         change = np.abs(np.linalg.eigvals(np.nan_to_num(usual.A[0])) - 1).max()
         self.stride = max(int(KNOT_SPACING / max(self._step, change)), 1)
         self.knots = np.minimum(np.arange(0, count - 1 + self.stride, self.stride), count - 1)
@@ -74,7 +73,7 @@ class Regulator:
             self._state_scale = np.array([ones, ones, 1 / lateral]).T
             self._input_scale = bandwidth * self._state_scale[:, [0, 2]]
         else:
-            scales = self._scales_at_bandwidth(usual)
+            scales = self._scales_at_bandwidth(usual, self._output_jacobian(*operating)[0])
             self._state_scale, self._input_scale = (
                 np.tile(s, (len(self.knots), 1)) for s in scales
             )
@@ -98,20 +97,31 @@ class Regulator:
         scaled = np.linalg.pinv(self._model.to_commands) @ gains * self._state_scale[:, None, :]
         return np.linalg.norm(scaled / self._input_scale[:, :, None], axis=(1, 2))
 
-    def steady_offsets(self) -> np.ndarray:
-        """(knots, states + commands, states): from a drift in each sample to the offsets of state
-        and commands that cancel it and leave the flat output where it is."""
+    def decay(self, gains: np.ndarray) -> np.ndarray:
+        """At each knot, the slowest decay of the error under these gains, over the bandwidth."""
+        A, B, to_commands = self._model
+        closed = np.nan_to_num(A + B @ np.linalg.pinv(to_commands) @ gains, posinf=0, neginf=0)
+        return -np.log(np.abs(np.linalg.eigvals(closed)).max(axis=1)) / self._step
+
+    def steady_offsets(self) -> tuple[np.ndarray, np.ndarray]:
+        """Two arrays (knots, states + commands, …) of offsets from the feedforward that last.
+
+        The first cancels a drift of the state in each sample and leaves the flat output in place.
+        The second moves the flat output.
+        """
         A, B = self._scaled_model()
         n = A.shape[1]
         scale = np.hstack([self._state_scale, self._input_scale])
         balance = np.concatenate([A - np.eye(n), B], axis=2) / self._step
-        outputs = self._output_jacobian() * scale[:, None, :]
-        outputs /= np.linalg.norm(outputs, axis=2, keepdims=True) + 1e-300
-        left, sizes, right = np.linalg.svd(np.concatenate([balance, outputs], axis=1))
+        outputs = self._output_jacobian(self._states, self._commands) * scale[:, None, :]
+        output_scale = np.linalg.norm(outputs, axis=2) + 1e-12
+        system = np.concatenate([balance, outputs / output_scale[:, :, None]], axis=1)
+        left, sizes, right = np.linalg.svd(system)
         inverse = right.swapaxes(1, 2) * soft_inverse(sizes, WEAK_AUTHORITY)[:, None, :]
-        offsets = -scale[:, :, None] * (inverse @ left.swapaxes(1, 2))[:, :, :n]
-        offsets /= self._state_scale[:, None, :] * self._step
-        return np.concatenate([offsets[:, :n], self._model.to_commands @ offsets[:, n:]], axis=1)
+        offsets = scale[:, :, None] * (inverse @ left.swapaxes(1, 2))
+        offsets /= np.hstack([-self._state_scale * self._step, output_scale])[:, None, :]
+        offsets = np.concatenate([offsets[:, :n], self._model.to_commands @ offsets[:, n:]], axis=1)
+        return offsets[:, :, :n], offsets[:, :, n:]
 
     def _scaled_model(self) -> tuple[np.ndarray, np.ndarray]:
         rows = self._state_scale[:, :, None]
@@ -143,22 +153,25 @@ class Regulator:
             jacobian(commanded, m, count),
         )
 
-    def _scales_at_bandwidth(self, model: Linearization) -> tuple[np.ndarray, np.ndarray]:
-        """Inputs that move the state equally at the bandwidth, and how far each state then moves."""
+    def _scales_at_bandwidth(
+        self, model: Linearization, outputs: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Inputs that move the flat output equally at the bandwidth, and how far each state then moves."""
         # Off both axes, to miss the model's own poles.
         z = cmath.exp(self._step * cmath.exp(1j))
         A, B = np.nan_to_num(model.A[0]), np.nan_to_num(model.B[0])
-        response = np.abs(np.linalg.solve(z * np.eye(len(A)) - A, B))
-        inputs = 1 / (np.linalg.norm(response, axis=0) + 1e-12)
+        response = np.linalg.solve(z * np.eye(len(A)) - A, B)
+        moved = outputs @ np.vstack([response, np.eye(B.shape[1])])
+        inputs = 1 / (np.linalg.norm(moved, axis=0) + 1e-12)
         states = np.linalg.norm(response * inputs, axis=1)
         return np.maximum(states, 1e-9), inputs
 
-    def _output_jacobian(self) -> np.ndarray:
+    def _output_jacobian(self, states: np.ndarray, commands: np.ndarray) -> np.ndarray:
         """Of the flat output at rest, by the states and the inputs."""
-        plant, law, (n, count) = self._plant, self._plant.law, self._states.shape
+        plant, law, (n, count) = self._plant, self._plant.law, states.shape
         if law.wheeled:
             return np.tile(np.eye(2, 5), (count, 1, 1))
-        point = np.vstack([self._states, plant.inputs(self._states, self._commands)])
+        point = np.vstack([states, plant.inputs(states, commands)])
         zeta, flat_output = plant.function("zeta"), plant.function("flat_output")
 
         def outputs(offset: np.ndarray) -> np.ndarray:

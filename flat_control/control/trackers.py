@@ -56,11 +56,11 @@ class ExactTracker:
         self._looks_at_inputs = law.programs["flat_output"].reads(
             law.programs["flat_output"].arguments["future"]
         )
-        first_of_output = list(accumulate((r + 1 for r in law.R[:-1]), initial=0))
+        self._first_of_output = list(accumulate((r + 1 for r in law.R[:-1]), initial=0))
         with np.errstate(all="ignore"):
             self._table = _Table(
                 feedforward.windows,
-                feedforward.windows[first_of_output],
+                feedforward.windows[self._first_of_output],
                 feedforward.states,
                 1 / plan.pivots,
                 *self._more_columns(),
@@ -179,6 +179,7 @@ class BlendingTracker(ExactTracker):
         super().__init__(plant, plan)
         self._rise = plan.bandwidth * plant.sample_time
         self._level = math.inf
+        self._excess: list[float] | None = None
 
     def _more_columns(self) -> list[np.ndarray]:
         feedforward = self._plan.feedforward
@@ -191,7 +192,7 @@ class BlendingTracker(ExactTracker):
     def command(self, k: int) -> Sequence[float]:
         window, _, _, per_pivot, _, command_defect, (trust,) = self._row
         level, self._next_memory = -1.0, None
-        if trust := trust * self._closeness(k):
+        if trust := trust * self._approach(k, window):
             try:
                 self._wanted, self._next_memory, pivots = self._eta(
                     self._model_state(), self._past, self._memory, window
@@ -218,14 +219,29 @@ class BlendingTracker(ExactTracker):
         if self._stores:
             self._store(self._model_state(), list(map(sub, command, self._row[5])))
 
-    def _closeness(self, k: int) -> float:
+    def _approach(self, k: int, window: list[float]) -> float:
+        """Makes a large error safe, and returns how far η can still be trusted.
+
+        The reference is moved to within reach, so that the machine closes in at a steady pace.
+        """
+        reach, self._excess = self._plan.approach, None
+        if max(map(abs, self.error)) > reach:
+            self._excess = [e - min(max(e, -reach), reach) for e in self.error]
+            for index, excess in zip(self._first_of_output, self._excess, strict=True):
+                window[index] += excess
         return 1.0
 
     def _model_state(self) -> Vector:
         return list(map(sub, self._state, self._row[4]))
 
     def _regular(self, k: int) -> Sequence[float]:
-        return self._regulate(k, self._plant.geometry.minus(self._state, self._row[2]))
+        error = self._plant.geometry.minus(self._state, self._row[2])
+        if not self._excess:
+            return self._regulate(k, error)
+        offsets = (self._plan.per_output[k // self._plan.regulator.stride] @ self._excess).tolist()
+        return list(
+            map(add, self._regulate(k, list(map(sub, error, offsets))), offsets[len(error) :])
+        )
 
     def _regulate(self, k: int, error: Vector) -> list[float]:
         regulator = self._plan.regulator
@@ -281,7 +297,7 @@ class WheeledTracker(BlendingTracker):
         """The distance over which a heading error is corrected."""
         return float(steering_speed(self._plan.feedforward.commands[0, k])) / self._plan.bandwidth
 
-    def _closeness(self, k: int) -> float:
+    def _approach(self, k: int, window: list[float]) -> float:
         ahead, left, turned = self.error
         size = math.hypot(ahead, left, turned * self._lever(k))
         return min(max((FAR_OFF - size) / (FAR_OFF - NEARBY), 0.0), 1.0)

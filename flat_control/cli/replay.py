@@ -37,10 +37,8 @@ def run(args: argparse.Namespace) -> int:
     options, settings = configuration(args, args.bag, log)
     topics = Topics(**given_values(args, Topics))
     result = replay(Bag(args.bag), options, settings, topics, comparing=with_bag)
-    if args.compare is None or result.failure:
-        present(result, args.log, args.report)
-        return 0
-    verdict = compare(result, log, TOLERANCE if args.tolerance is None else args.tolerance)
-    result.verdict = verdict.text
+    if args.compare is not None and not result.failure:
+        tolerance = TOLERANCE if args.tolerance is None else args.tolerance
+        result.verdict = compare(result, log, tolerance)
     present(result, args.log, args.report)
-    return 0 if verdict.agrees else 1
+    return 1 if result.verdict and not result.verdict.agrees else 0

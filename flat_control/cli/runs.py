@@ -65,6 +65,8 @@ def present(run: Run, log: Path | None, report: Path | None, plot: Path | None =
         lines["written"] = ", ".join(written)
     width = max(map(len, lines))
     print(run.title, *(f"  {name:{width}}  {text}" for name, text in lines.items()), sep="\n")
+    if run.verdict:
+        print(run.verdict.text)
     sys.stdout.flush()
     for note in run.notes:
         print(f"note: {note}", file=sys.stderr)

@@ -1,22 +1,16 @@
 """A replay as a regression test: where its commands first differ from the expected ones."""
 
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 
 from flat_control.bags import BagError
 from flat_control.errors import SettingsError
 from flat_control.offline.log import read_log
-from flat_control.offline.run import Array, Run
+from flat_control.offline.run import Array, Run, Verdict
 
 TOLERANCE = 1e-6
 _SAME_TIME = 1e-6
-
-
-class Verdict(NamedTuple):
-    agrees: bool
-    text: str
 
 
 def compare(run: Run, log: str | Path | None, tolerance: float) -> Verdict:

@@ -41,6 +41,7 @@ class Player:
             if message.topic == states.name:
                 yield from self._take_state(message)
             elif plans and message.topic == plans.name:
+                yield from self._tick_until((self._now or 0) + 1)
                 self._supervisor.receive_reference(self._now or 0, message.content)
             if self._now is None:
                 continue

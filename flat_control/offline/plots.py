@@ -137,6 +137,7 @@ def _rows(figure: Any, run: Run, labels: list[str]) -> list[Any]:
     rows = list(figure.subplots(len(labels), sharex=True, squeeze=False)[:, 0])
     for axes, label in zip(rows, labels, strict=True):
         axes.set_ylabel(label)
+        axes.yaxis.set_major_formatter("{x:.7g}")
     start, end = run.steps["t"].min(), run.steps["t"].max()
     rows[-1].set(xlabel="t (s)", xlim=(start, max(end, start + 1e-6)))
     figure.align_ylabels(rows)

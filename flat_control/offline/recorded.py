@@ -44,7 +44,7 @@ class RecordedCommands:
         return time
 
     def attach(self, run: Run, start: int) -> None:
-        """Give each step of `run`, which began at `start`, the nearest command in time."""
+        """Give each step of `run`, which began at `start`, the command sent or held then."""
         run.recorded_label, run.recorded_whole = self.topic.name, False
         run.steps["recorded"] = math.nan
         if not self._times:
@@ -52,11 +52,14 @@ class RecordedCommands:
         order = np.argsort(self._times, kind="stable")
         times = (np.array(self._times)[order] - start) / SECOND
         values = np.array(self._values).reshape(len(times), -1)[order]
-        nearest = np.searchsorted((times[:-1] + times[1:]) / 2, run.steps["t"])
-        late = run.steps["t"] - times[nearest]
-        held = np.where(nearest + 1 < len(times), _HELD, 0.0)
-        near = (np.abs(late) <= run.sample_time / 2) | (np.abs(late) <= held)
-        run.steps["recorded"][near] = values[nearest[near]]
+        half = run.sample_time / 2
+        # A command shows in the velocity during the step that follows it.
+        t = run.steps["t"] + (half if self.topic.kind == "Odometry" else 0.0)
+        nearest = np.searchsorted((times[:-1] + times[1:]) / 2, t)
+        chosen = np.maximum(nearest - (times[nearest] > t + half), 0)
+        age = t - times[chosen]
+        known = (-half <= age) & (age <= np.where(t < times[-1], max(_HELD, half), half))
+        run.steps["recorded"][known] = values[chosen[known]]
 
     def _numbers(self, message: Any) -> Sequence[float]:
         if self.topic.kind != "Float64MultiArray":

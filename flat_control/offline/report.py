@@ -62,8 +62,12 @@ def _section(panel: Panel, run: Run) -> str:
 
 
 def _notes(run: Run) -> str:
-    failure = [f'<p class="note failure">{escape(str(run.failure))}</p>'] if run.failure else []
-    return "\n".join(failure + [f'<p class="note">{escape(note)}</p>' for note in run.notes])
+    notes = [("warning", note) for note in run.notes]
+    if run.verdict:
+        notes.insert(0, ("success" if run.verdict.agrees else "failure", run.verdict.text))
+    if run.failure:
+        notes.insert(0, ("failure", str(run.failure)))
+    return "\n".join(f'<p class="note {kind}">{escape(text)}</p>' for kind, text in notes)
 
 
 def _settings(run: Run) -> dict[str, str]:

@@ -33,6 +33,13 @@ class Step(NamedTuple):
     recorded: Sequence[float] | None = None  # what a bag holds in place of `command`
 
 
+class Verdict(NamedTuple):
+    """Of a comparison with the commands that were expected."""
+
+    agrees: bool
+    text: str
+
+
 class Run:
     """`steps` is a structured array with the fields of `Step`; what is not known is NaN."""
 
@@ -51,7 +58,7 @@ class Run:
         self.notes = list(notes)
         self.recorded_label = "recorded"
         self.recorded_whole = False  # whether a step without a recorded command had none
-        self.verdict = ""  # of a comparison
+        self.verdict: Verdict | None = None
         self.failure: FlatControlError | None = None
 
     @property
@@ -98,7 +105,6 @@ class Run:
             **dict(self._error_figures()),
             **dict(self._command_figures()),
             **dict(self._step_figures()),
-            **({"comparison": self.verdict} if self.verdict else {}),
         }
 
     def _error_figures(self) -> Iterator[tuple[str, str]]:

@@ -57,7 +57,7 @@ def test_a_gap_gives_the_safe_command_and_the_reference_runs_on(tmp_path, replay
     stale = log["active_law"] == "dropout"
     assert log["t"][stale] == pytest.approx(np.arange(35, 45) / 10)
     assert not log["v"][stale].any()
-    assert log["v"][55:75] == pytest.approx(1, abs=0.02)
+    assert log["v"][60:75] == pytest.approx(1, abs=0.02)
     assert "t = 3.5 s: dropout: the state is stale" in log["err"]
 
 

@@ -44,7 +44,7 @@ def test_the_helicopter_flies_its_manoeuvre_by_default(simulate):
 def test_the_plant_takes_each_command_after_the_delay(simulate, delay):
     flags = "--sample-time", 0.1, "--input-delay", delay, "--start-offset", 0.1, 0.1, 0.1
     log = simulate("mobile_robot", *flags, "--duration", 4)
-    pose = (0.1, 0.1, 0.1)
+    pose = [log[name][0] for name in ("x", "y", "yaw")]
     for hundredth in range(400):
         k = (hundredth - round(100 * delay)) // 10
         pose = drive(pose, *((log["v"][k], log["omega"][k]) if k >= 0 else (0, 0)), 0.01)

@@ -6,13 +6,13 @@ from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
-from rclpy.clock import Clock, ClockType
 from rclpy.lifecycle import LifecycleNode, LifecycleState, TransitionCallbackReturn
 from std_srvs.srv import Trigger
 
 from flat_control.errors import FlatControlError
 from flat_control.ros.diagnostics import Diagnostics
 from flat_control.ros.loop import ControlLoop
+from flat_control.ros.metronome import Metronome
 from flat_control.ros.parameters import ParameterTable
 from flat_control.ros.running import run_node
 from flat_control.settings import Settings
@@ -38,9 +38,7 @@ class ControllerNode(LifecycleNode):
         self._diagnostics = Diagnostics(self)
         for verb in ("start", "pause", "stop"):
             self.create_service(Trigger, f"~/{verb}", partial(self._on_request, verb))
-        self.create_timer(
-            _CHORE_SECONDS, self._do_chores, clock=Clock(clock_type=ClockType.STEADY_TIME)
-        )
+        Metronome(self, _CHORE_SECONDS, self._do_chores, simulated=False)
         self._lasting = {*self.publishers, *self.subscriptions, *self.timers}
         self._survive_bad_transitions()
         if split_parameters(self._table.given)[0].autostart:

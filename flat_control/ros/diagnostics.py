@@ -52,7 +52,7 @@ class Diagnostics:
             logger.error(latest.message)
 
     def _publish(self, latest: Health, loop: ControlLoop | None) -> None:
-        now, values = self._node.get_clock().now().nanoseconds, {}
+        now, values = loop.now() if loop else self._node.get_clock().now().nanoseconds, {}
         if loop:
             values = figures(loop.supervisor, now)
             values["step_time"] = f"{loop.step_time:.6f}"

@@ -4,15 +4,14 @@ import time
 from collections.abc import Callable
 from typing import Any
 
-from rclpy.clock import Clock, ClockType
 from rclpy.node import Node
-from rclpy.qos import QoSProfile, ReliabilityPolicy
 from std_msgs.msg import String
 
 from flat_control.bags.teaching import open_reference
 from flat_control.loading import obtain_law
 from flat_control.ros.commands import CommandOutlet
 from flat_control.ros.inbox import ReferenceInbox
+from flat_control.ros.metronome import NEWEST_ONLY, Metronome
 from flat_control.ros.states import state_topic
 from flat_control.ros.telemetry import Telemetry
 from flat_control.ros.worker import Worker
@@ -21,8 +20,6 @@ from flat_control.supervisor.options import NodeOptions
 from flat_control.supervisor.safety import Command
 from flat_control.supervisor.supervisor import Supervisor
 
-# Connects to reliable and best-effort publishers alike, and never queues an old state.
-_NEWEST_ONLY = QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT)
 # A gap in the journal ends a replay.
 _JOURNAL_DEPTH = 500
 
@@ -32,23 +29,17 @@ class ControlLoop:
         law = obtain_law(options.model, options.law)
         self.supervisor = Supervisor(law, settings, options, load=open_reference, background=True)
         self._node, self._journal = node, Journal(self.supervisor)
-        clock = node.get_clock()
-        self.now: Callable[[], int] = (
-            (lambda: clock.now().nanoseconds) if options.use_sim_time else time.time_ns
-        )
         if options.reference:
-            self.supervisor.follow(self.now(), options.reference)
+            self.supervisor.follow(0, options.reference)
         self.step_time = self.longest_step_time = 0.0
         self._outlet = CommandOutlet(node, law, options)
         self._journal_topic = node.create_publisher(String, "~/journal", _JOURNAL_DEPTH)
-        worker = Worker()
+        period, worker = self.supervisor.period, Worker()
+        self.now = Metronome(node, period, self._on_tick, simulated=options.use_sim_time).now
         self._inbox = ReferenceInbox(node, self.supervisor, worker, self.now)
         self._telemetry = Telemetry(node, self.supervisor, worker)
         kind, topic = state_topic(law, options.state_type)
-        self._states = node.create_subscription(kind, topic, self._on_state, _NEWEST_ONLY)
-        # A timer on the system's clock would stall for as long as that clock is set back.
-        pulse = clock if options.use_sim_time else Clock(clock_type=ClockType.STEADY_TIME)
-        node.create_timer(self.supervisor.period, self._on_tick, clock=pulse)
+        self._states = node.create_subscription(kind, topic, self._on_state, NEWEST_ONLY)
 
     def tell(self, order: Callable[[int], Command | None]) -> None:
         """Call the supervisor's start, pause or stop."""

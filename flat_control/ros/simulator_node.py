@@ -13,6 +13,7 @@ from flat_control.control.plant import Plant
 from flat_control.errors import SettingsError
 from flat_control.loading import obtain_law
 from flat_control.ros.commands import command_topic
+from flat_control.ros.metronome import Metronome
 from flat_control.ros.parameters import ParameterTable
 from flat_control.ros.running import run_node
 from flat_control.ros.states import header, joint_state, pose, state_topic
@@ -56,7 +57,8 @@ class SimulatorNode(Node):
         self._time = self._commanded = 0
         self._states = self.create_publisher(*state_topic(law), 10)
         self.create_subscription(*command_topic(law, options), self._on_command, 10)
-        self.create_timer(options.sample_time, self._publish_state)
+        period, simulated = options.sample_time, options.use_sim_time
+        self._now = Metronome(self, period, self._publish_state, simulated=simulated).now
 
     def _on_command(self, message: Any) -> None:
         if self._law.wheeled:
@@ -71,7 +73,7 @@ class SimulatorNode(Node):
         self._command, self._commanded = command, self._time
 
     def _advance(self) -> None:
-        before, self._time = self._time, self.get_clock().now().nanoseconds
+        before, self._time = self._time, self._now()
         if self._command is None or self._time <= before:
             return
         self._state = self._plant.advance(

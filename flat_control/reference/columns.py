@@ -19,7 +19,7 @@ _ANY_UNIT = _SPEED | _TIME | _LENGTH | _ANGLE
 
 
 class Quantity(NamedTuple):
-    """`aliases` are patterns for a whole name, its words joined by "_"; the earlier is preferred."""
+    """`aliases` are patterns for a whole name, its words joined by "_", the best first."""
 
     name: str
     aliases: tuple[str, ...]
@@ -42,7 +42,8 @@ def _coordinate(axis: str, compass: str) -> Quantity:
 TIME = Quantity(
     "t",
     ("t", "time", "(.*_)?header_stamp", "time_?stamp|stamp|time_from_start|elapsed(_time)?",
-     "(.*_)?stamp_secs?|secs?|seconds", "(date|sim|ros|unix|epoch|rel)_?time|epoch|times|zeit"),
+     "(.*_)?stamp_secs?|secs?|seconds", "(date|sim|ros|unix|epoch|rel)_?time|epoch|times|zeit",
+     "(t|time)_(rel|abs|ref|sim|elapsed)"),
     _TIME,
 )  # fmt: skip
 NANOSECONDS = Quantity("nanosec", ("(.*_)?stamp_(nanosec|nsecs?)|nanosec|nsecs?",), {})

@@ -65,7 +65,7 @@ def from_timed_poses(
     points = _points(xy, needs, source)
     elapsed, distinct = checked_times(times, source, len(points))
     yaws = None if yaw is None else checked_column(yaw, "headings", source, len(points))[distinct]
-    motion = drivable(elapsed[distinct], points[distinct], yaws, source)
+    motion = drivable(elapsed[distinct], points[distinct], yaws, needs, source)
     return Reference(motion, source, poses=True)
 
 

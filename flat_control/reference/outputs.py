@@ -51,4 +51,5 @@ def _deviation(times: Array, column: Array, extent: float) -> Array:
     step = quantum(column)
     dense = np.median(np.diff(times)) <= SPARSE
     rounding = step / 2.5 if step <= extent * (COARSEST if dense else 1e-3) else 0.0
-    return np.maximum(noise(times, column), max(rounding, FINEST * np.ptp(column), 1e-13))
+    doubt = 1 + 4 / np.sqrt(len(times))  # too low an estimate does far more harm than too high
+    return np.maximum(doubt * noise(times, column), max(rounding, FINEST * np.ptp(column), 1e-13))

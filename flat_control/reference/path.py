@@ -25,7 +25,7 @@ from flat_control.reference.polyline import (
     distinct_points,
     pieces_to_hug,
 )
-from flat_control.reference.profile import DEFAULT_SPEED, Budget, drive, turn
+from flat_control.reference.profile import DEFAULT_SPEED, Budget, Curve, drive, turn
 from flat_control.reference.spline_fit import fit_spline
 
 NOISY_CORNER = np.radians(110)
@@ -33,6 +33,9 @@ CUSP = np.radians(150)
 SHORTEST_REVERSAL = 0.15  # m; a shorter leg is a planner's hiccup, not a change of gear
 SAME_HEADING = 0.15  # rad
 CREEP = 0.02  # m/s where a file asks for no speed at all
+KINK = 0.25  # relative change of the tangent in one step of the grid
+GRID_STEP = 0.02  # m
+MAX_GRID = 200_000  # points in a leg, beyond those that its bends need
 MAX_LEGS = 10_000
 
 
@@ -54,16 +57,16 @@ def timed_path(
         headings = [first_yaw or 0.0, *([] if yaw is None else yaw), last_yaw or 0.0]
         return _on_the_spot(points[0], np.unwrap(headings), budget)
     points, wanted = points[kept], wanted[kept]
-    gears = _given_gears(points, None if yaw is None else yaw[kept], speeds, kept)
-    ends, gears = _legs(points, gears, scatter, may_reverse=budget.speed[0] > 0)
+    given = _given_gears(points, None if yaw is None else yaw[kept], speeds, kept)
+    ends, gears = _legs(points, given, scatter, may_reverse=budget.speed[0] > 0)
     if len(gears) > MAX_LEGS:
         raise BadReferenceError(f"{source}: {len(gears):,} sharp corners; the most is {MAX_LEGS:,}")
     if abs(start_speed) > CREEP:
         first_yaw = None
-    legs = [
-        _leg(points[a : b + 1], wanted[a : b + 1], scatter, gear, budget, start_speed * (a == 0))
-        for (a, b), gear in zip(pairwise(ends), gears, strict=True)
-    ]
+    legs: list[Motion] = []
+    for (first, last), gear in zip(pairwise(ends), gears, strict=True):
+        leg = slice(first, last + 1)
+        legs += _driven(points[leg], wanted[leg], scatter, gear, budget, 0 if legs else start_speed)
     motions = _with_turns(legs, first_yaw, last_yaw, 2 * SAME_HEADING if scatter else 0.0, budget)
     return in_sequence(motions)
 
@@ -125,10 +128,25 @@ def _legs(
     return ends, np.cumprod(np.r_[1, np.where(cusps, -1, 1)]).tolist()
 
 
-def _leg(
+def _driven(
     points: Array, wanted: Array, scatter: float, gear: int, budget: Budget, start_speed: float
-) -> Motion:
+) -> list[Motion]:
+    """One motion along a leg, or more if the curve through its points turns out to have a kink."""
     given = arc_lengths(points)
+    curve, grid = _curve_along(points, given, scatter)
+    tangent = curve(grid, 1)
+    kinks = np.abs(np.diff(tangent)) / np.maximum(np.abs(tangent[1:]), 1e-12)
+    kinks += np.abs(tangent[1:]) < KINK  # a curve that stalls has smoothed a detour away
+    if kinks.max() < KINK or len(points) == 2:
+        speeds = np.sqrt(np.interp(grid, given, wanted**2))
+        return [drive(curve, grid, speeds, gear, budget, start_speed)]
+    cut = 1 + int(np.abs(given[1:-1] - grid[kinks.argmax()]).argmin())
+    before = _driven(points[: cut + 1], wanted[: cut + 1], scatter, gear, budget, start_speed)
+    return before + _driven(points[cut:], wanted[cut:], scatter, gear, budget, 0.0)
+
+
+def _curve_along(points: Array, given: Array, scatter: float) -> tuple[Curve, Array]:
+    """A cubic spline from the first point to the last, and a grid that resolves it."""
     along = subdivided(given, pieces_to_hug(points))
     local = np.interp(along, given, points - points[0])
     deviation = np.full(len(along), max(scatter, FINEST))
@@ -139,10 +157,8 @@ def _leg(
         return spline(where, order) @ np.array([1, 1j]) + (points[0] if order == 0 else 0)
 
     knots = np.unique(spline.t)
-    step = max(0.02, along[-1] / 1e6)
-    grid = subdivided(knots, np.maximum(np.ceil(np.diff(knots) / step), 8))
-    speeds = np.sqrt(np.interp(grid, given, wanted**2))
-    return drive(curve, grid, speeds, gear, budget, start_speed)
+    step = max(GRID_STEP, along[-1] / MAX_GRID)
+    return curve, subdivided(knots, np.maximum(np.ceil(np.diff(knots) / step), 8))
 
 
 def _with_turns(

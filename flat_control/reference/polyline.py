@@ -27,8 +27,9 @@ def distinct_points(points: Array) -> tuple[Array, float]:
     wiggle = _noise_across(points[kept[spaced_out(points[kept], WIGGLE)]])
     scatter = max(scatter, wiggle if wiggle < WIGGLE / 10 else 0.0)
     if len(kept) > 1:
-        kept[-1] = len(points) - 1 if points[-1] != points[kept[-2]] else kept[-1]
-    return _without_hook(points, _without_hook(points, kept)[::-1])[::-1], scatter
+        kept[-1] = len(points) - 1
+    kept = _without_hook(points, _without_hook(points, kept)[::-1])[::-1]
+    return kept[spaced_out(points[kept], SAME_POINT)], scatter
 
 
 def _without_hook(points: Array, kept: Array) -> Array:
@@ -36,7 +37,7 @@ def _without_hook(points: Array, kept: Array) -> Array:
     if len(kept) < 12:
         return kept
     first, second = np.diff(points[kept[:3]])
-    if abs(first) > WIGGLE or abs(np.angle(second / first)) < CORNER / 2:
+    if abs(first) > WIGGLE or abs(np.angle(second * first.conjugate())) < CORNER / 2:
         return kept
     beyond = np.searchsorted(arc_lengths(points[kept[: len(kept) // 2]]), 2 * WIGGLE)
     return np.r_[kept[0], kept[beyond:]]
@@ -50,11 +51,9 @@ def _scatter(points: Array) -> float:
     cell = float(np.median(np.maximum(np.abs(steps.real), np.abs(steps.imag))))
     moves = steps / cell
     on_grid = (np.abs(moves - moves.round()) < 0.02) & (np.abs(moves) < 1.5)
-    turns = np.abs(np.angle(steps[1:] / steps[:-1]))
-    # A polyline drawn along the axes is on a grid too, but it has only a few right angles.
-    jagged = (
-        np.any(np.abs(turns - np.pi / 4) < 0.1) or np.mean(np.abs(turns - np.pi / 2) < 0.1) > 0.1
-    )
+    turns = np.angle(steps[1:] / steps[:-1])
+    # A polyline drawn along the axes is on a grid too, but has no diagonals and no single jogs.
+    jagged = np.any(np.abs(np.abs(turns) - np.pi / 4) < 0.1) or np.any(turns[1:] * turns[:-1] < -2)
     if cell < DENSE and np.mean(on_grid) > 0.7 and jagged:
         return 0.3 * cell
     return _noise_across(points)

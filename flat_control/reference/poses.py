@@ -7,8 +7,9 @@ from scipy.ndimage import maximum_filter1d, median_filter, uniform_filter1d
 from flat_control.errors import BadReferenceError
 from flat_control.reference import recording
 from flat_control.reference.motion import Array, Motion, spaced_out, standing, subdivided, wrapped
+from flat_control.reference.needs import Needs
 from flat_control.reference.recording import COARSE, FINEST, SPARSE, samples_in, spacing
-from flat_control.reference.unicycle_fit import fit_unicycle, steps_in_robot_frame
+from flat_control.reference.unicycle_fit import fit_unicycle, rates_of, steps_in_robot_frame
 
 GRID_STEP = 0.034  # s; longer steps are subdivided
 MAX_GRID = 1_000_000  # points that subdividing may add
@@ -21,7 +22,7 @@ LARGEST_MISFIT = 0.05  # m, beyond what the noise explains
 LARGEST_SLIP = 0.05  # m/s
 
 
-def drivable(times: Array, points: Array, yaw: Array | None, source: str) -> Motion:
+def drivable(times: Array, points: Array, yaw: Array | None, needs: Needs, source: str) -> Motion:
     """The motion without slip that stays closest to the poses, given their noise."""
     headings = np.zeros(len(times)) if yaw is None else np.unwrap(yaw, discont=np.pi + 1e-3)
     if len(times) == 1:
@@ -35,7 +36,8 @@ def drivable(times: Array, points: Array, yaw: Array | None, source: str) -> Mot
     else:
         poses[2] = _headings_of_motion(times, points, scatter)
         deviations = np.array([scatter, scatter, np.full(len(times), GUESSED_HEADING)])
-    grid, fitted = _fitted(times, poses, deviations)
+    limits = np.column_stack([needs.command_min, needs.command_max])
+    grid, fitted = _fitted(times, poses, deviations, limits)
     _check_fit(grid, fitted, times, points, deviations[0], source)
     return _blended(grid, fitted.T + origin)
 
@@ -97,13 +99,16 @@ def _deviations_with_headings(times: Array, poses: Array, scatter: Array) -> Arr
     """Where headings and motion disagree, doubt the headings first and then the positions."""
     ahead, aside, _, _ = steps_in_robot_frame(poses)
     aside[np.diff(times) > SPARSE] = 0.0  # anything may happen in a gap
+    if len(ahead) > 1:  # a step is an arc only while the curvature stays the same
+        swerve = np.abs(ahead * np.gradient(np.diff(poses[2]))) / 6
+        aside -= np.clip(aside, -swerve, swerve)
     width = samples_in(0.5, times)
     turned = np.minimum(np.abs(np.diff(poses[2])), 1.0)
     slip, travel, leeway = (
         np.abs(uniform_filter1d(np.r_[values, 0.0], width, mode="constant")) * width
         for values in (aside, np.abs(ahead), np.abs(ahead) * (0.2 + turned / 2))
     )
-    slip = np.maximum(slip - 4 * scatter, 0.0)
+    slip = np.maximum(slip - 6 * scatter, 0.0)
     wide = samples_in(2.0, times)
     skew = maximum_filter1d(np.minimum(slip, leeway) / (travel + 0.01), wide)
     position = np.maximum(scatter, maximum_filter1d(slip - leeway, wide))
@@ -112,7 +117,7 @@ def _deviations_with_headings(times: Array, poses: Array, scatter: Array) -> Arr
     return np.array([position, position, heading])
 
 
-def _fitted(times: Array, poses: Array, deviations: Array) -> tuple[Array, Array]:
+def _fitted(times: Array, poses: Array, deviations: Array, limits: Array) -> tuple[Array, Array]:
     """A grid that holds `times`, and the fitted poses on it."""
     pieces = np.ceil(np.diff(times) / max(GRID_STEP, times[-1] / MAX_GRID))
     pieces = np.clip(pieces, 2 if len(times) < 3 else 1, 48).astype(int)
@@ -120,11 +125,11 @@ def _fitted(times: Array, poses: Array, deviations: Array) -> tuple[Array, Array
     guess, weights = _guess(times, poses, grid, pieces), _weights(poses, deviations, pieces)
     if spacing(times) <= SPARSE:
         usual = _usual_accelerations(times, poses, deviations[0], grid[1:-1])
-        return grid, fit_unicycle(grid, guess, weights, usual)
+        return grid, fit_unicycle(grid, guess, weights, usual, limits)
     # Waypoints start and end at rest: the robot is also at each end just outside their times.
     padded = np.r_[-GRID_STEP, grid, grid[-1] + GRID_STEP]
     guess, weights = (np.pad(rows, ((0, 0), (1, 1)), mode="edge") for rows in (guess, weights))
-    return grid, fit_unicycle(padded, guess, weights, np.ones((2, len(grid))))[:, 1:-1]
+    return grid, fit_unicycle(padded, guess, weights, np.ones((2, len(grid))), limits)[:, 1:-1]
 
 
 def _guess(times: Array, poses: Array, grid: Array, pieces: Array) -> Array:
@@ -168,7 +173,7 @@ def _usual_accelerations(times: Array, poses: Array, scatter: Array, grid: Array
     usual = np.outer(GENTLE, np.ones(len(grid)))
     if len(rows) > 2:
         times, poses = times[rows], poses[:, rows]
-        rates = np.array([steps_in_robot_frame(poses)[0], np.diff(poses[2])]) / np.diff(times)
+        rates = rates_of(times, poses)
         for row, size in zip(
             usual, np.abs(np.diff(rates)) * 2 / (times[2:] - times[:-2]), strict=True
         ):

@@ -70,7 +70,14 @@ def _read(table: Table, quantities: list[Quantity]) -> tuple[dict[str, Array], s
     found: dict[str, Column] = {
         q.name: column for q in quantities if (column := find(table.header, q, table.source))
     }
-    rows = table.numbers([column.place for column in found.values()])
+    for optional in (YAW, SPEED):
+        if (
+            optional in quantities
+            and optional.name in found
+            and table.is_empty(found[optional.name].place)
+        ):
+            del found[optional.name]
+    rows = table.numbers([column.place for column in found.values()], timed=TIME in quantities)
     values = {name: rows[:, k] * (found[name].scale or 1.0) for k, name in enumerate(found)}
     return values, {name for name, column in found.items() if column.scale}
 

@@ -89,13 +89,16 @@ def without_jumps(times: Array, points: Array, scatter: Array) -> Array:
 def clear_of_corners(times: Array, points: Array, scatter: Array) -> Array:
     """No robot takes a sharp corner at speed. Leaving out the samples near one rounds it."""
     steps = np.diff(points)
-    moving = np.abs(steps) > np.maximum(20 * scatter[1:], 0.05 * np.diff(times))
+    blur = 3 * scatter[1:] / np.maximum(np.abs(steps), 1e-12)  # of each step's direction
+    moving = (blur < 0.15) & (np.abs(steps) > 0.05 * np.diff(times))
     turns = np.abs(np.angle(steps[1:] * steps[:-1].conj())) * (moving[1:] & moving[:-1])
     turns = np.pad(np.where(turns > 0.75 * np.pi, 0.0, turns), 1)  # those are changes of gear
     # A corner between two samples shows at both.
     bends = turns[1:] + turns[:-1]
     longest = maximum_filter1d(np.diff(times), 3)
-    sudden = bends > np.maximum(4 * _running_median(bends, 9), np.maximum(0.1, 5 * longest))
+    sudden = bends - 4 * blur > np.maximum(
+        4 * _running_median(bends, 9), np.maximum(0.1, 5 * longest)
+    )
     middles, reach = (times[1:] + times[:-1])[sudden] / 2, bends[sudden] / CORNER_RATE / 2
     edges = np.zeros(len(times) + 1)
     np.add.at(edges, np.searchsorted(times, middles - reach), 1)

@@ -13,12 +13,14 @@ from flat_control.reference.checks import MAX_ROWS
 from flat_control.reference.motion import Array
 
 SEPARATORS = ("\t", ";", "|", ",", " ")
-COMMENT = ("#", "%", "//")
+# A spreadsheet's error, such as #DIV/0!, is a bad cell and no comment.
+_COMMENT = re.compile(r"#(?!N/A|NV\b|NAME\?|[A-Z/0]+!)|%|//|```")
 PREAMBLE = 200  # lines in which the header must come
 TUM_HEADER = ["t", "x", "y", "z", "qx", "qy", "qz", "qw"]
 _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?")
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}(?P<group>[., '’])\d{3}((?P=group)\d{3})*([.,]\d+)?")
 _DATE = re.compile(r"(\d{4})[-/](\d\d)[-/](\d\d)[T ](\d\d:\d\d:\d\d)([.,]\d+)? ?(Z|[+-]\d\d:\d\d)?")
+_UNITS = re.compile(r"(?=.*[a-zA-Z°])(\D|(?<=[s^])2)*")
 _CLOCK = re.compile(r"(?:(\d+):)?(\d\d?):(\d\d(?:[.,]\d+)?)")
 
 
@@ -40,15 +42,23 @@ class Table:
         self._first = self._header_line + 1
         self._take_units()
 
-    def numbers(self, columns: Sequence[int]) -> Array:
-        """Shape (rows, len(columns)). A row that is empty in all but the first is passed over."""
+    def is_empty(self, column: int) -> bool:
+        rows = (
+            _cells(line, self._separator)
+            for line in self._lines[self._first :]
+            if _has_content(line)
+        )
+        return not any(any(cells[column : column + 1]) for cells in rows)
+
+    def numbers(self, columns: Sequence[int], *, timed: bool) -> Array:
+        """Shape (rows, len(columns)). If the first is time, rows with nothing else are skipped."""
         lines = [line for line in self._lines[self._first :] if _has_content(line)]
         if not lines:
             raise BadReferenceError(f"{self.source}: there are no rows under the header")
         if len(lines) > MAX_ROWS:
             raise BadReferenceError(f"{self.source}: {len(lines):,} rows; the most is {MAX_ROWS:,}")
         rows = self._plain_numbers(lines, columns)
-        return self._any_numbers(columns) if rows is None else rows
+        return self._any_numbers(columns, timed) if rows is None else rows
 
     def _find_header(self, is_known: Callable[[str], bool]) -> tuple[str, int, list[str]]:
         """The line with the most known names, or failing that the most cells, above the numbers."""
@@ -56,8 +66,9 @@ class Table:
         for index, line in enumerate(self._lines[:PREAMBLE]):
             if len(line) > 100_000:
                 raise BadReferenceError(f"{self.source}, line {index + 1}: too long for a table")
-            if not line.lstrip().startswith(COMMENT) and _is_data(line):
-                if best[0][0] == 0 and len(line.split()) == len(TUM_HEADER) and ";" not in line:
+            if _has_content(line) and _is_data(line):
+                unnamed = best[0][0] < 2 and not any(map(_has_content, self._lines[:index]))
+                if unnamed and len(line.split()) == len(TUM_HEADER) and ";" not in line:
                     return " ", index - 1, TUM_HEADER
                 if best[0][0] > 1 or not line.strip().isdigit():
                     break
@@ -86,7 +97,8 @@ class Table:
             units = [cell.strip("[]() ") for cell in _cells(line.lstrip("#% "), self._separator)]
             if _has_content(line) and _is_data(line):
                 return
-            if len(units) == len(self.header) and re.fullmatch(r"\D*[a-zA-Z°](\D|2)*", line):
+            meant = _has_content(line) or "[" in line
+            if meant and len(units) == len(self.header) and _UNITS.fullmatch(line):
                 pairs = zip(self.header, units, strict=True)
                 self.header = [f"{n} [{u}]" if u.strip("-") and u != n else n for n, u in pairs]
                 self._first = index + 1
@@ -101,16 +113,16 @@ class Table:
         if separator != "," and not any("." in line for line in lines):
             lines = [line.replace(",", ".") for line in lines]
         try:
-            rows = np.loadtxt(lines, delimiter=separator, usecols=columns, ndmin=2, quotechar='"')
+            rows = np.loadtxt(lines, delimiter=separator, usecols=columns, ndmin=2, comments=None)
         except ValueError:
             return None
         return rows if np.isfinite(rows).all() else None
 
-    def _any_numbers(self, columns: Sequence[int]) -> Array:
+    def _any_numbers(self, columns: Sequence[int], timed: bool) -> Array:
         numbers = [n for n in range(self._first, len(self._lines)) if _has_content(self._lines[n])]
         heading = self._lines[self._header_line] if self._header_line >= 0 else None
         rows = {n: self._row(n, columns) for n in numbers if self._lines[n] != heading}
-        rows = {n: cells for n, cells in rows.items() if any(cells[1:] or cells)}
+        rows = {n: cells for n, cells in rows.items() if any(cells[timed:])}
         if not rows:
             raise BadReferenceError(f"{self.source}: there are no rows under the header")
         mark = _decimal_mark([cell for cells in rows.values() for cell in cells], self._separator)
@@ -143,7 +155,7 @@ class Table:
 
 def _has_content(line: str) -> bool:
     start = line.lstrip(' \t,;|"-=:')
-    return bool(start) and not start.startswith(COMMENT)
+    return bool(start) and not _COMMENT.match(start)
 
 
 def _is_data(line: str) -> bool:

@@ -14,6 +14,10 @@ from flat_control.reference.motion import Array
 # The changes of speed (m/s) and turn rate (rad/s) that cost as much as a typical misfit.
 CHEAP_CHANGE = (0.02, 0.08)
 SLIP = 0.03  # the slip in one second, as a share of the best position's deviation
+NEAR_LIMIT = 0.2  # share by which a fit may pass a limit for the limit to be tried
+INSIDE_LIMIT = 0.998
+STIFFNESS = 1e7  # of a limit, in s/m² and s/rad²
+LARGEST_CONCESSION = 10  # standard deviations by which keeping the limits may move a position
 LARGEST_TURN = 0.5  # rad in one iteration
 MAX_ITERATIONS = 40
 SETTLED = 2e-3  # m/s and rad/s of change in one iteration
@@ -79,19 +83,48 @@ class _Acceleration:
         self._dual += 0.9 * (target - self._dual)
 
 
-def fit_unicycle(times: Array, measured: Array, weights: Array, usual: Array) -> Array:
+class _Wall:
+    """Holds a rate at its bound in each step where it has once passed it."""
+
+    def __init__(self, times: Array, bounds: Array) -> None:
+        self._steps, self._bounds = np.diff(times), bounds
+        self._held = np.full(len(self._steps), np.nan)
+
+    def add_to(self, equations: _NormalEquations, moves: Array, slopes: dict[int, Array]) -> None:
+        allowed = np.clip(moves, *np.outer(self._bounds, self._steps))
+        self._held = np.where(allowed != moves, allowed, self._held)
+        stiffness = np.isfinite(self._held) * STIFFNESS / self._steps
+        equations.add(slopes, stiffness * np.nan_to_num(moves - self._held), stiffness)
+
+
+def fit_unicycle(
+    times: Array, measured: Array, weights: Array, usual: Array, limits: Array
+) -> Array:
     """Poses of shape (3, len(times)), as are `measured` and `weights` (1/variance).
 
     Where a weight is zero, `measured` is only a first guess. `usual`, of shape
-    (2, len(times) - 2), holds the usual linear and angular accelerations.
+    (2, len(times) - 2), holds the usual linear and angular accelerations. `limits` holds the
+    least and greatest speed and turn rate, which are kept if the measurements allow it.
     """
-    poses = measured.copy()
+    free = _minimize(times, measured, measured, weights, usual, None)
+    rates = rates_of(times, free)
+    excess = np.abs(rates - np.clip(rates, limits[:, :1], limits[:, 1:])).max(axis=1)
+    if not excess.any() or np.any(excess > NEAR_LIMIT * np.abs(limits).max(axis=1)):
+        return free
+    confined = _minimize(times, free, measured, weights, usual, INSIDE_LIMIT * limits)
+    moved = (np.abs(confined - free) * np.sqrt(weights))[:2].max()
+    return confined if moved < LARGEST_CONCESSION else free
+
+
+def _minimize(
+    times: Array, start: Array, measured: Array, weights: Array, usual: Array, limits: Array | None
+) -> Array:
+    poses = start.copy()
     steps = np.diff(times)
     grip = weights[0].max() / SLIP**2 / steps
-    linear, angular = (
-        _Acceleration(times, *pair) for pair in zip(usual, CHEAP_CHANGE, strict=True)
-    )
+    accelerations = [_Acceleration(times, *pair) for pair in zip(usual, CHEAP_CHANGE, strict=True)]
     ones = np.ones(len(steps))
+    walls = [] if limits is None else [_Wall(times, bounds) for bounds in limits]
     for iteration in range(MAX_ITERATIONS):
         equations = _NormalEquations(len(times))
         equations.bands[0] += weights
@@ -99,18 +132,29 @@ def fit_unicycle(times: Array, measured: Array, weights: Array, usual: Array) ->
         ahead, aside, cos, sin = steps_in_robot_frame(poses)
         # Letting the wheels slip at first keeps a poor guess from locking in.
         firm = grip * min(1.0, 30.0 ** (iteration - 2))
-        slopes = {0: sin, 1: -cos, 2: -ahead / 2, 3: -sin, 4: cos, 5: -ahead / 2}
-        equations.add(slopes, firm * aside, firm)
-        linear.add_to(equations, ahead, {0: -cos, 1: -sin, 3: cos, 4: sin})
-        angular.add_to(equations, np.diff(poses[2]), {2: -ones, 5: ones})
+        sideways = {0: sin, 1: -cos, 2: -ahead / 2, 3: -sin, 4: cos, 5: -ahead / 2}
+        equations.add(sideways, firm * aside, firm)
+        moves = (
+            (ahead, {0: -cos, 1: -sin, 3: cos, 4: sin}),
+            (np.diff(poses[2]), {2: -ones, 5: ones}),
+        )
+        for axis, (move, slopes) in enumerate(moves):
+            accelerations[axis].add_to(equations, move, slopes)
+            if walls:
+                walls[axis].add_to(equations, move, slopes)
         step = equations.step()
         step *= LARGEST_TURN / max(LARGEST_TURN, np.abs(step[2]).max())
         poses += step
-        linear.follow(step)
-        angular.follow(step)
+        for acceleration in accelerations:
+            acceleration.follow(step)
         if iteration > 2 and np.abs(np.diff(step) / steps).max() < SETTLED:
             break
     return poses
+
+
+def rates_of(times: Array, poses: Array) -> Array:
+    """The speed and the turn rate in each step."""
+    return np.array([steps_in_robot_frame(poses)[0], np.diff(poses[2])]) / np.diff(times)
 
 
 def steps_in_robot_frame(poses: Array) -> tuple[Array, Array, Array, Array]:

@@ -87,13 +87,12 @@ class ControllerNode(LifecycleNode):
         loop, self._loop, self._active = self._loop, None, False
         if loop:
             loop.finish()
-        for entities, destroy in (
-            (self.timers, self.destroy_timer),
-            (self.subscriptions, self.destroy_subscription),
-            (self.publishers, self.destroy_publisher),
-        ):
-            for entity in set(entities) - self._lasting:
-                destroy(entity)
+        for timer in set(self.timers) - self._lasting:
+            self.destroy_timer(timer)
+        for subscription in set(self.subscriptions) - self._lasting:
+            self.destroy_subscription(subscription)
+        for publisher in set(self.publishers) - self._lasting:
+            self.destroy_publisher(publisher)
         gc.unfreeze()
 
     def _survive_bad_transitions(self) -> None:

@@ -32,7 +32,7 @@ class Diagnostics:
         if latest == self._health and wall - self._published_at < _PERIOD_SECONDS:
             return
         self._health, self._published_at = latest, wall
-        if loop and not idle_reason and loop.supervisor.feed.state is None:
+        if loop and not idle_reason and not loop.supervisor.feed.state:
             latest = Health(latest.level, f"{latest.message}; {loop.state_topic_hint()}")
         self._log(latest, wall)
         if self._publisher.get_subscription_count():

@@ -34,7 +34,7 @@ class ReferenceInbox:
         """Move everything on by a stage, without waiting for any."""
         supervisor, worker = self._supervisor, self._worker
         worker.poll()
-        if self._route and supervisor.feed.state is not None:
+        if self._route and supervisor.feed.state:
             self._offer(self._route)
         if worker.busy:
             return

@@ -38,8 +38,10 @@ class ControlLoop:
         self.now = Metronome(node, period, self._on_tick, simulated=options.use_sim_time).now
         self._inbox = ReferenceInbox(node, self.supervisor, worker, self.now)
         self._telemetry = Telemetry(node, self.supervisor, worker)
-        kind, topic = state_topic(law, options.state_type)
-        self._states = node.create_subscription(kind, topic, self._on_state, NEWEST_ONLY)
+        self._state_type, topic = state_topic(law, options.state_type)
+        self._states = node.create_subscription(
+            self._state_type, topic, self._on_state, NEWEST_ONLY
+        )
 
     def tell(self, order: Callable[[int], Command | None]) -> None:
         """Call the supervisor's start, pause or stop."""
@@ -60,7 +62,7 @@ class ControlLoop:
 
     def state_topic_hint(self) -> str:
         """Why no state arrives, as far as the ROS graph shows."""
-        topic, wanted = self._states.topic_name, self._states.msg_type.__name__
+        topic, wanted = self._states.topic_name, self._state_type.__name__
         found = {info.topic_type for info in self._node.get_publishers_info_by_topic(topic)}
         if not found:
             return f"nothing publishes {topic}"

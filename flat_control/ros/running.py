@@ -23,7 +23,10 @@ def run_node(make_node: Callable[[], Node], args: Sequence[str] | None) -> int:
         signal.signal(number, lambda number, _: signals.append(number))
     try:
         # rclpy's own handlers would shut the context down first, and lose the last command.
-        rclpy.init(args=args and list(args), signal_handler_options=SignalHandlerOptions.NO)
+        rclpy.init(
+            args=None if args is None else list(args),
+            signal_handler_options=SignalHandlerOptions.NO,
+        )
     except RuntimeError as error:
         print(f"error: bad ROS arguments: {error}", file=sys.stderr)
         return 2

@@ -22,11 +22,13 @@ from flat_control.supervisor.joints import Joints
 from flat_control.supervisor.messages import SECOND
 from flat_control.supervisor.options import MODEL_PARAMETER, MachineOptions
 
+_LONGEST_LEAP = 60.0  # s; a clock may jump by years, and those are not to be integrated
+
 
 @dataclass(frozen=True)
 class SimulatorOptions(MachineOptions):
     sample_time: float = setting(
-        0.01, "number", "Time between two state messages.", unit="s", low=1e-4, high=3600.0
+        0.01, "number", "Time between two state messages.", unit="s", low=1e-4, high=_LONGEST_LEAP
     )
     initial_state: tuple[float, ...] | None = setting(
         None, "numbers", "In the order of the model's states; its operating point if not given."
@@ -76,9 +78,8 @@ class SimulatorNode(Node):
         before, self._time = self._time, self._now()
         if self._command is None or self._time <= before:
             return
-        self._state = self._plant.advance(
-            self._state, self._command, (self._time - before) / SECOND
-        )
+        elapsed = min((self._time - before) / SECOND, _LONGEST_LEAP)
+        self._state = self._plant.advance(self._state, self._command, elapsed)
         if (
             self._law.wheeled
             and self._time - self._commanded > self._options.command_timeout * SECOND

@@ -26,11 +26,12 @@ class StateFeed:
         self.joints = Joints(law, options.joints)
         self._observer = RateObserver(law, settings, self.joints.slots, options.rate_bandwidth)
         self._estimating = False
-        self.state: Sequence[float] | None = None
+        self.state: Sequence[float] = ()
         self.frame = ""
         self.measured = 0
         self.on_other_clock = False
         self.configure(settings, options)
+        self._stamp: int | None = None
         self.forget("none has arrived")
 
     def configure(self, settings: Settings, options: NodeOptions) -> None:
@@ -42,7 +43,7 @@ class StateFeed:
     def forget(self, why: str) -> None:
         self._valid = False
         self._complaint = why
-        self._stamp: int | None = None
+        self._abandoned, self._stamp = None if self.on_other_clock else self._stamp, None
         self._reading: Sequence[float] = ()
 
     def distrust(self, why: str) -> None:
@@ -51,9 +52,9 @@ class StateFeed:
     def problem(self, now: int) -> str:
         """Empty if there is a state to steer by."""
         if not self._valid:
-            return f"no valid state: {self._complaint}"
+            return self._complaint
         if now - self.measured > self.timeout:
-            return f"the state is stale: {self._complaint or 'no new one has arrived'}"
+            return f"it is stale: {self._complaint or 'no new one has arrived'}"
         return ""
 
     def read(self, message: Any) -> Sequence[float] | None:
@@ -79,7 +80,9 @@ class StateFeed:
         stamp = stamp if self._options.use_stamps else 0
         fresh = self._stamp is not None and now - self.measured <= self.timeout
         own_clock = stamp != 0 and -self.timeout <= now - stamp <= _OTHER_CLOCK
-        if stamp and (objection := self._objection(now, stamp, reading, fresh, own_clock)):
+        if self._options.use_stamps and (
+            objection := self._objection(now, stamp, reading, fresh, own_clock)
+        ):
             self._complaint = objection
             return False
         # A simulator's state often overtakes its /clock message.
@@ -95,15 +98,20 @@ class StateFeed:
     def _objection(
         self, now: int, stamp: int, reading: Sequence[float], fresh: bool, own_clock: bool
     ) -> str:
-        if stamp == self._stamp and repr(reading) == repr(self._reading):  # NaN equals no NaN
+        if (
+            stamp and stamp == self._stamp and repr(reading) == repr(self._reading)
+        ):  # NaN equals no NaN
             return "its stamp and its values repeat"
         if own_clock and now - stamp > self.timeout:
             return (
                 f"its stamps are {(now - stamp) / SECOND:.1f} s old; "
                 "if two computers' clocks differ, synchronize them or set use_stamps to false"
             )
-        if now == 0 and not own_clock:
-            return "use_sim_time is set and /clock is silent"
+        if stamp and not own_clock:
+            if now == 0:
+                return "use_sim_time is set and /clock is silent"
+            if self._abandoned and abs(stamp - self._abandoned) <= self.timeout:
+                return "it is from before time jumped back"
         if fresh and self._stamp:
             if not (own_clock or self.on_other_clock):
                 return "its stamps have left the node's clock"
@@ -116,7 +124,7 @@ class StateFeed:
     ) -> bool:
         if not (fresh and 0 <= elapsed <= self.timeout):
             self._observer.reset()
-        elif not self._estimating and self.state is not None and self._valid:
+        elif not self._estimating and self._valid:
             self._observer.resume(self.state)
         self._estimating = True
         try:

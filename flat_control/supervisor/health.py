@@ -30,8 +30,12 @@ def health(supervisor: Supervisor, clock_runs: bool) -> Health:
 
 def figures(supervisor: Supervisor, now: int) -> dict[str, str]:
     feed, controller = supervisor.feed, supervisor.steering
-    values = {"mode": supervisor.mode, "overruns": str(supervisor.pace.missed)}
-    if feed.state is not None:
+    values = {
+        "mode": supervisor.mode,
+        "overruns": str(supervisor.pace.missed),
+        "dropouts": str(supervisor.dropouts),
+    }
+    if feed.state:
         values["state_age"] = f"{(now - feed.measured) / SECOND:.4f}"
         values["stamps"] = "another clock" if feed.on_other_clock else "usable"
     if controller:

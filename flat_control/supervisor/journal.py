@@ -41,7 +41,7 @@ class Journal:
             if events is not None and (self._heading is None or _too_long(events)):
                 supervisor.events = self._heading = None
             return []
-        pages = []
+        pages: list[str] = []
         while events and (everything or not pages):
             pages.append(self._write(events[:_PAGE_EVENTS]))
             del events[:_PAGE_EVENTS]
@@ -99,7 +99,7 @@ def encode_source(source: Source) -> dict[str, Any]:
 def decode_source(fields: dict[str, Any]) -> Source:
     if "name" in fields:
         return Stored(str(fields["name"]), fields["topic"])
-    arrays = {
+    arrays: dict[str, Any] = {
         key: np.frombuffer(base64.b64decode(value["base64"]), "<f8").reshape(value["shape"])
         for key, value in fields.items()
         if isinstance(value, dict)

@@ -52,7 +52,7 @@ class MachineOptions(Declared):
         if self.thrust_coefficients is None:
             return command
         k = self.thrust_coefficients
-        return [math.copysign(math.sqrt(abs(thrust) / k[thrust < 0]), thrust) for thrust in command]
+        return [math.copysign(abs(f) ** 0.5 / k[f < 0] ** 0.5, f) for f in command]
 
     def from_wire(self, values: Sequence[float]) -> Sequence[float]:
         if self.thrust_coefficients is None:

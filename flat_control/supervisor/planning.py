@@ -1,7 +1,8 @@
 """The slow work of making a Controller, cut out so that another thread can do it."""
 
+import math
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -52,6 +53,21 @@ class Plan:
     settings: Mapping[str, Any]
     controller: Controller
     begin: int | None
+
+    def check_start(self, frame: str, state: Sequence[float], t: float) -> None:
+        """What its first step would not notice: a step at rest has no bound on its error."""
+        source, controller = self.source, self.controller
+        if isinstance(source, Route) and source.frame and frame and source.frame != frame:
+            raise BadReferenceError(
+                f"the path is in frame '{source.frame}', the state in '{frame}'"
+            )
+        bound = controller.settings.max_error
+        if controller.law.wheeled and bound:
+            distance = math.dist(state[:2], controller.reference_state(t)[:2])
+            if distance > bound:
+                raise BadReferenceError(
+                    f"it is {distance:.3g} m from the robot, past max_error = {bound:g}"
+                )
 
 
 @dataclass(frozen=True, eq=False)

@@ -27,6 +27,7 @@ from flat_control.supervisor.planning import (
     find_stored,
     load_file,
 )
+from flat_control.supervisor.resuming import needed_command, resumption_time
 from flat_control.supervisor.routes import Route, Situation, read_route
 from flat_control.supervisor.safety import Command, Safeguard
 
@@ -62,6 +63,7 @@ class Supervisor:
         self.mode: Mode = "paused"
         self.reason = "not started"
         self.rejection = ""
+        self.dropouts = 0
         self.command: Command | None = None  # the last one sent
         self.steering: Controller | None = None  # who made it, unless it was the safe one
         self.t = self.age = 0.0
@@ -76,7 +78,7 @@ class Supervisor:
 
     @property
     def state(self) -> tuple[float, ...] | None:
-        return None if self.feed.state is None else tuple(self.feed.state)
+        return tuple(self.feed.state) or None
 
     # States and time
 
@@ -145,10 +147,11 @@ class Supervisor:
         new = vars(options) | vars(resolve_settings(self.law, settings))
         if fixed := [name for name in FIXED if old[name] != new[name]]:
             raise SettingsError(f"{fixed[0]} can be changed only while the node is unconfigured")
-        renewed = options.reference and any(
-            old[k] != new[k] for k in ("reference", "reference_topic")
-        )
-        source = find_stored(options.reference, options.reference_topic) if renewed else None
+        source = None
+        if options.reference and any(old[k] != new[k] for k in ("reference", "reference_topic")):
+            source = find_stored(options.reference, options.reference_topic)
+            if not self.engaged:  # then there is time to read it, and to refuse it with the reason
+                _raise_if_error(Order(source, Situation(now), settings).fill(self.law, self.load))
         self.retune(now, settings, options)
         if source:
             self.offer(now, source)
@@ -179,8 +182,7 @@ class Supervisor:
         while order := self.next_order(now):
             result = order.fill(self.law, self.load)
             self.deliver(now, result)
-            if isinstance(result, FlatControlError):
-                raise result
+            _raise_if_error(result)
 
     def receive_reference(self, now: int, message: Any) -> None:
         try:
@@ -233,12 +235,15 @@ class Supervisor:
             return self._safe()
         problem, gap = self.feed.problem(now), now - self.stepped
         if self.mode != "waiting" and gap > self._longest_gap and (problem or self._stalled(gap)):
-            cause = problem or "the node did not run, or its clock jumped"
+            cause = (
+                f"no usable state: {problem}" if problem else "the node or its clock stood still"
+            )
             return self._halt("fault", f"no step for {gap / SECOND:.1f} s: {cause}")
         if problem and self.mode == "waiting":
-            return self._halt("waiting", f"a state ({problem})")
+            return self._halt("waiting", f"a state: {problem}")
         if problem:
-            return self._halt("dropout", problem)
+            self.dropouts += self.mode == "tracking"
+            return self._halt("dropout", f"no usable state: {problem}")
         now = max(now, self.feed.measured)
         self.age = (now - self.feed.measured) / SECOND
         if self.planner.incoming and (command := self._try_incoming(now)):
@@ -253,15 +258,18 @@ class Supervisor:
     def _track(self, now: int, controller: Controller) -> Command | None:
         try:
             if self.mode != "tracking" or self._stalled(now - self.stepped):
-                # The reference's time has stood still, so there is nothing to catch up with.
-                fixed = self._fixed_origin
-                self.origin = now - round(self.t * SECOND) if fixed is None else fixed
-                controller.restart(self.command)
-                self.pace.interrupt()
+                self._resume(now, controller)
             return self._command_from(controller, now, self.origin)
         except Exception as error:  # whatever went wrong, the machine must be told
             self.engaged |= self.law.wheeled  # for wheels, zero is safe even as a first command
             return self._halt("fault", _describe(error))
+
+    def _resume(self, now: int, controller: Controller) -> None:
+        """The reference's time has stood still, so there is nothing to catch up with."""
+        t = resumption_time(controller, self.t, self.feed.state) if self.law.wheeled else self.t
+        self.origin = now - round(t * SECOND) if self._fixed_origin is None else self._fixed_origin
+        controller.restart(self.command)
+        self.pace.interrupt()
 
     def _try_incoming(self, now: int) -> Command | None:
         """The next plan's first command. If it has none, the present plan goes on."""
@@ -272,7 +280,7 @@ class Supervisor:
             return None
         self.planner.incoming = None
         try:
-            self._check_frame(plan.source)
+            plan.check_start(self.feed.frame, self.feed.state, (now - origin) / SECOND)
             if previous and self.mode == "tracking" and not self._stalled(now - self.stepped):
                 plan.controller.take_over(previous, (origin - self.origin) / SECOND)
             else:
@@ -295,7 +303,7 @@ class Supervisor:
 
     def _halt(self, mode: Mode, reason: str) -> Command | None:
         if self.steering:
-            self._needed = self._feedforward(self.steering)
+            self._needed = needed_command(self.steering, self.t)
         self.mode, self.reason, self.steering = mode, reason, None
         return self._safe()
 
@@ -354,21 +362,15 @@ class Supervisor:
         if self.mode != "tracking" or controller is None:
             return Situation(now, state)
         if self.law.wheeled:
-            speed = self._feedforward(controller)[0]
+            speed = needed_command(controller, self.t)[0]
             return Situation(now, state, speed=speed if abs(speed) > 1e-6 else 0.0)
         return Situation(now, state, outputs=controller.reference.at([self.t])[0].tolist())
-
-    def _feedforward(self, controller: Controller) -> list[float]:
-        times, _, commands = controller.feedforward()
-        return commands[min(times.searchsorted(self.t), len(commands) - 1)].tolist()
-
-    def _check_frame(self, source: Source) -> None:
-        frame = self.feed.frame
-        if isinstance(source, Route) and source.frame and frame and source.frame != frame:
-            raise BadReferenceError(
-                f"the path is in frame '{source.frame}', the state in '{frame}'"
-            )
 
 
 def _describe(error: Exception) -> str:
     return str(error) if isinstance(error, FlatControlError) else f"the law failed: {error!r}"
+
+
+def _raise_if_error(result: Plan | FlatControlError) -> None:
+    if isinstance(result, FlatControlError):
+        raise result

@@ -1,0 +1,128 @@
+"""The simulator, the shipped parameter files, the launch files and the demo."""
+
+import csv
+import math
+import shutil
+import signal
+import subprocess
+import sys
+from importlib.util import find_spec
+
+import pytest
+from machines import BALANCE, HOVER, ZERO, Helicopter, Robot, stamp
+from rig import ENVIRONMENT, PATIENCE, ROOT, Observer, law_of
+from rosgraph_msgs.msg import Clock
+from std_msgs.msg import Float64MultiArray
+
+from flat_control.supervisor.options import read_parameter_file, split_parameters
+from flat_control.supervisor.supervisor import Supervisor
+
+MACHINES = pytest.mark.parametrize("machine", [Robot, Helicopter])
+
+
+def is_installed():
+    if not (find_spec("launch_ros") and shutil.which("ros2")):
+        return False
+    return (
+        subprocess.run(["ros2", "pkg", "prefix", "flat_control"], capture_output=True).returncode
+        == 0
+    )
+
+
+needs_launch = pytest.mark.skipif(
+    not is_installed(), reason="needs launch_ros and the package built by colcon"
+)
+
+
+def test_the_simulator_moves_as_the_independent_helicopter_does(start):
+    watcher = start(helicopter := Helicopter(), kind=Observer)
+    watcher.spawn_node(
+        "simulator_node",
+        {
+            "model": "helicopter",
+            "use_sim_time": True,
+            "initial_state": [0.0, BALANCE, 0.0, 0.0, 0.0, 0.0],
+        },
+    )
+    states = watcher.listen(helicopter.kind, "joint_states")
+    clock = watcher.node.create_publisher(Clock, "clock", 10)
+    commands = watcher.node.create_publisher(Float64MultiArray, "commands", 10)
+
+    def advance_to(seconds):
+        def tick():
+            clock.publish(Clock(clock=stamp(seconds)))
+            watcher.spin(0.02)
+
+        watcher.wait(lambda: states and states[-1].header.stamp == stamp(seconds), tick)
+
+    advance_to(1.0)
+    watcher.wait(commands.get_subscription_count)
+    for _ in range(10):
+        commands.publish(Float64MultiArray(data=[HOVER + 0.01, HOVER - 0.01]))
+        watcher.spin(0.05)
+    advance_to(3.0)
+    for _ in range(100):
+        helicopter.advance((HOVER + 0.01, HOVER - 0.01), 0.02)
+    assert states[-1].name == ["travel", "elevation", "pitch"]
+    assert list(states[-1].position) == pytest.approx(helicopter.angles, abs=1e-4)
+    assert list(states[-1].velocity) == pytest.approx(helicopter.rates, abs=1e-4)
+
+
+@MACHINES
+def test_the_shipped_limits_allow_the_shipped_reference(machine):
+    files = (ROOT / "config" / f"{machine.model}{suffix}.yaml" for suffix in ("", "_sim"))
+    hardware, simulated = map(read_parameter_file, files)
+    options, settings = split_parameters(hardware | simulated)
+    assert "reference" not in hardware and {"command_min", "command_max"} <= set(hardware)
+    supervisor = Supervisor(law_of(options.model), settings, options)
+    supervisor.follow(0, options.reference)
+    assert supervisor.controller.duration > 10
+
+
+def launch(watcher, name, *arguments):
+    file = ROOT / "launch" / f"{name}.launch.py"
+    return watcher.spawn(
+        ["ros2", "launch", str(file), f"namespace:={watcher.namespace}", *arguments]
+    )
+
+
+@needs_launch
+@MACHINES
+def test_launch_against_the_simulator_records_a_bag_that_replays(start, tmp_path, machine):
+    from flat_control.offline.replay import check_replay
+
+    watcher = start(machine(), kind=Observer)
+    process = launch(watcher, f"{machine.model}_sim", "record:=true", f"bag:={tmp_path / 'bag'}")
+    watcher.wait(lambda: float(watcher.says("tracking")["progress"]) > 0.3)
+    assert float(watcher.says("tracking")["error"]) < 0.02
+    process.send_signal(signal.SIGINT)
+    watcher.wait(lambda: process.poll() is not None)
+    assert process.returncode == 0
+    check_replay(tmp_path / "bag", tolerance=0.0)
+
+
+@needs_launch
+@MACHINES
+def test_launch_for_hardware_waits_for_the_machine(start, machine):
+    watcher = start(machine(), kind=Observer)
+    reference = "line" if watcher.wheeled else "manoeuvre"
+    process = launch(watcher, machine.model, f"reference:={reference}", "state_topic:=driver/state")
+    watcher.says(f"nothing publishes {watcher.namespace}/driver/state")
+    assert watcher.commands == []
+    states = watcher.node.create_publisher(machine.kind, "driver/state", 10)
+    watcher.wait(
+        lambda: len(watcher.commands) > 20,
+        lambda: (states.publish(watcher.machine.message(0)), watcher.spin(0.01)),
+    )
+    process.send_signal(signal.SIGINT)
+    watcher.wait(lambda: process.poll() is not None)
+    assert process.returncode == 0 and (watcher.commands[-1] == ZERO or not watcher.wheeled)
+
+
+def test_the_demo_drives_the_circle_and_leaves_a_plot(tmp_path):
+    command = [sys.executable, "-m", "flat_control", "demo", "--output", str(tmp_path)]
+    subprocess.run(command, env=ENVIRONMENT, check=True, timeout=3 * PATIENCE)
+    with (tmp_path / "mobile_robot.csv").open() as file:
+        points = [(float(row["x"]), float(row["y"])) for row in csv.DictReader(file)]
+    assert max(y for _, y in points) > 1.9 and math.hypot(*points[-1]) < 0.05
+    assert (tmp_path / "mobile_robot.png").read_bytes().startswith(b"\x89PNG")

@@ -10,7 +10,7 @@
       b2: -0.6500
       b3: 4.6261
     sample_time: 0.02
-    bandwidth: 3.0
+    bandwidth: 4.0
     command_min: [-0.338, -0.338]
     command_max: [1.092, 1.092]
     command_topics: [front_thrust, back_thrust]

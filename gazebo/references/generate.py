@@ -16,7 +16,7 @@ def smooth_step(t: Array, start: float, duration: float) -> Array:
     return s**5 * (126 - 420 * s + 540 * s**2 - 315 * s**3 + 70 * s**4)
 
 
-def figure_eight() -> dict[str, Array]:
+def eight() -> dict[str, Array]:
     """A lemniscate of 4 m by 2 m, driven from rest to rest in 30 s."""
     t = np.linspace(0.0, 30.0, 301)
     rate = smooth_step(t, 0.0, 3.0) - smooth_step(t, 27.0, 3.0)
@@ -54,7 +54,7 @@ def take_off_and_turn() -> dict[str, Array]:
 
 
 def main() -> None:
-    for reference in (figure_eight, route, take_off_and_turn):
+    for reference in (eight, route, take_off_and_turn):
         columns = reference()
         np.savetxt(
             Path(__file__).with_name(f"{reference.__name__}.csv"),

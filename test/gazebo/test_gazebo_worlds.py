@@ -146,8 +146,15 @@ def test_robot_is_steered_from_its_true_pose():
     (truth,) = systems(world, "OdometryPublisher")
     (drive,) = systems(world, "DiffDrive")
     assert bridged("mobile_robot", "odom")["gz_topic_name"] == truth.findtext("odom_topic")
-    assert bridged("mobile_robot", "cmd_vel")["gz_topic_name"] == drive.findtext("topic")
-    assert read_parameters("mobile_robot").get("stamped", True)
+    command = bridged("mobile_robot", "cmd_vel")
+    assert command["gz_topic_name"] == drive.findtext("topic")
+    stamped = read_parameters("mobile_robot")["stamped"]
+    assert command["ros_type_name"].endswith("TwistStamped") == stamped
+
+
+def test_rig_reports_on_the_topic_of_the_node():
+    (publisher,) = systems(read_world("helicopter"), "JointStatePublisher")
+    assert bridged("helicopter", "joint_states")["gz_topic_name"] == publisher.findtext("topic")
 
 
 def test_drive_matches_the_wheels():

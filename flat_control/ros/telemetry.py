@@ -39,7 +39,7 @@ class Telemetry:
             return
         self._reported = now
         if self._reference.get_subscription_count():
-            state, feed = controller.status.reference_state, supervisor.feed
+            state, feed = controller.reference_state(supervisor.t), supervisor.feed
             self._reference.publish(
                 PoseStamped(header=header(now, feed.frame), pose=pose(state))
                 if supervisor.law.wheeled

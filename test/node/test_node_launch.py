@@ -109,7 +109,7 @@ def test_launch_for_hardware_waits_for_the_machine(start, machine):
     process = launch(watcher, machine.model, f"reference:={reference}", "state_topic:=driver/state")
     watcher.says(f"nothing publishes {watcher.namespace}/driver/state")
     assert watcher.commands == []
-    states = watcher.node.create_publisher(machine.kind, "driver/state", 10)
+    states = watcher.node.create_publisher(watcher.machine.kind, "driver/state", 10)
     watcher.wait(
         lambda: len(watcher.commands) > 20,
         lambda: (states.publish(watcher.machine.message(0)), watcher.spin(0.01)),

@@ -57,6 +57,7 @@ class ControllerNode(LifecycleNode):
         self._failure = ""
         self._show_settings()
         # A full collection over sympy's and scipy's objects would take many sample times.
+        gc.unfreeze()
         gc.collect()
         gc.freeze()
         return _SUCCESS
@@ -81,6 +82,7 @@ class ControllerNode(LifecycleNode):
 
     def destroy_node(self) -> None:
         self._release()
+        self._state_machine.destroy_when_not_in_use()  # else it keeps the node on the network
         super().destroy_node()
 
     def _release(self) -> None:
@@ -93,7 +95,6 @@ class ControllerNode(LifecycleNode):
             self.destroy_subscription(subscription)
         for publisher in set(self.publishers) - self._lasting:
             self.destroy_publisher(publisher)
-        gc.unfreeze()
 
     def _survive_bad_transitions(self) -> None:
         """Jazzy's rclpy raises, and so ends the process, on a transition that is not available."""

@@ -57,7 +57,7 @@ def _spin(node: Node, until: list[int]) -> None:
             # Not spin(), which hangs in the events executor of some builds.
             executor.spin_until_future_complete(Future(), timeout_sec=_SLICE_SECONDS)
     finally:
-        executor.remove_node(node)
+        executor.shutdown()
         node.destroy_node()
 
 

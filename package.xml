@@ -16,6 +16,7 @@
   <!-- Only to read and write bags: the node runs without it. -->
   <exec_depend>python3-rosbags-pip</exec_depend>
 
+  <exec_depend>ament_index_python</exec_depend>
   <exec_depend>builtin_interfaces</exec_depend>
   <exec_depend>diagnostic_msgs</exec_depend>
   <exec_depend>geometry_msgs</exec_depend>

@@ -36,7 +36,7 @@ setup(
     license=MANIFEST.findtext("license"),
     python_requires=">=3.10",
     packages=find_packages(include=[NAME, f"{NAME}.*"]),
-    package_data={"": ["py.typed", "*.yaml", "*.html"], NAME: ["models/*.yaml"]},
+    package_data={"": ["py.typed", "*.yaml", "*.html", "*.c.in"], NAME: ["models/*.yaml"]},
     data_files=[
         ("share/ament_index/resource_index/packages", [f"resource/{NAME}"]),
         (f"share/{NAME}", ["package.xml"]),
@@ -47,13 +47,14 @@ setup(
         "mpmath>=1.2",
         "numpy>=1.26",
         "PyYAML>=6",
-        "rosbags>=0.11",
+        "rosbags>=0.11.9,<0.12",
         "scipy>=1.11",
         "sympy>=1.12",
     ],
     extras_require={
         "ros": [f"{wheel}; {WHERE_WHEELS_EXIST}" for wheel in ROS_WHEELS],
         "test": ["pytest>=7", "pytest-xdist", "hypothesis"],
+        "bench": ["casadi"],
         "lint": ["ruff==0.17.8", "mypy==2.5.0", "types-PyYAML"],
     },
     entry_points={

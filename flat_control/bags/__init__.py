@@ -1,5 +1,6 @@
 """Reading and writing ROS bags without ROS. The rosbags library is imported only when needed."""
 
+import os
 from importlib.util import find_spec
 from pathlib import Path
 
@@ -15,7 +16,8 @@ def is_bag(path: str | Path) -> bool:
     path = Path(path)
     if path.name.lower().endswith((".mcap", ".db3", ".bag", ".bag.active")):
         return True
-    return any(any(path.glob(pattern)) for pattern in ("metadata.yaml", "*.mcap*", "*.db3*"))
+    contents = ("metadata.yaml", "*.mcap*", "*.db3*")
+    return os.path.isdir(path) and any(any(path.glob(pattern)) for pattern in contents)
 
 
 def require_rosbags() -> None:

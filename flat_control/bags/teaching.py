@@ -29,6 +29,7 @@ class Lesson(NamedTuple):
     reference: Reference
     origin: int  # when the recorded machine was at the reference's start, in ns
     longest_gap: float
+    frame: str
 
 
 def open_reference(source: str, needs: Needs, topic: str | None = None) -> Reference:
@@ -42,7 +43,7 @@ def open_reference(source: str, needs: Needs, topic: str | None = None) -> Refer
     if is_plan(chosen):
         reference, gap = _plan(bag, chosen, needs), 0.0
     else:
-        reference, _, gap = learn(bag, chosen, needs)
+        reference, _, gap, _ = learn(bag, chosen, needs)
     damage = "; ".join(bag.damage)
     if damage and gap > _LONGEST_LOSS:  # the machine would cut across what is missing
         raise BagError(
@@ -80,19 +81,28 @@ def learn(bag: Bag, topic: Topic, needs: Needs, use_stamps: bool = True) -> Less
     if needs.wheeled and len(frames - {""}) > 1:
         raise BagError(f"{source} mixes the frames {', '.join(sorted(frames - {''}))}")
     stamps, arrivals = np.array(clocks).T
-    # Stamps tell when a sample was taken; arrivals come in bursts, and on the recorder's clock.
-    times = stamps if use_stamps and _keep_time(stamps) else arrivals
-    in_order = np.r_[True, times[1:] > np.maximum.accumulate(times)[:-1]]
-    elapsed, values = (times[in_order] - times[0]) / SECOND, np.array(rows)[in_order]
+    times, kept = _sample_times(stamps, arrivals, use_stamps, source)
+    elapsed, values = (times - times[0]) / SECOND, np.array(rows)[kept]
     if needs.wheeled:
         reference = from_timed_poses(elapsed, values[:, :2], values[:, 2], needs, source)
     else:
         reference = from_timed_outputs(elapsed, values, needs, source)
-    return Lesson(reference, int(times[0]), float(np.diff(elapsed).max(initial=0.0)))
+    return Lesson(reference, int(times[0]), float(np.diff(elapsed).max(initial=0.0)), max(frames))
 
 
-def _keep_time(stamps: np.ndarray) -> bool:
-    return bool(stamps[1:].all() and stamps[-1] > stamps[0] and np.diff(stamps).min() > -SECOND)
+def _sample_times(
+    stamps: np.ndarray, arrivals: np.ndarray, use_stamps: bool, source: str
+) -> tuple[np.ndarray, np.ndarray]:
+    """Rising times, and which samples they are of."""
+    # Stamps tell when a sample was taken; arrivals come in bursts, and on the recorder's clock.
+    times = stamps if use_stamps and np.ptp(stamps) else arrivals
+    lead = times - np.maximum.accumulate(np.r_[0, times[:-1]])
+    if (jumps := (lead < -SECOND) & (times != 0)).any():
+        raise BagError(
+            f"{source}: time jumps back by {-lead[jumps][0] / SECOND:.3g} s at sample "
+            f"{jumps.argmax() + 1}, as when a simulator is reset; cut the bag there"
+        )
+    return times[lead > 0], lead > 0
 
 
 def _pose(message: Any) -> tuple[float, ...]:

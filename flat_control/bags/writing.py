@@ -1,5 +1,6 @@
 """Writing a rosbag2 in MCAP, which `ros2 bag`, PlotJuggler and Foxglove open."""
 
+import os
 from contextlib import ExitStack
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -17,7 +18,7 @@ class BagWriter:
         from rosbags.typesys import Stores, get_typestore
 
         self.path = Path(path)
-        if self.path.exists():
+        if os.path.lexists(path):
             raise BagError(f"{path} exists already, and a bag is never overwritten")
         self._store = get_typestore(Stores.ROS2_JAZZY)
         self.types: dict[str, Any] = self._store.types

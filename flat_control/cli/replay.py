@@ -7,7 +7,8 @@ from flat_control.cli.flags import add_flags, given_values
 from flat_control.cli.runs import add_run_flags, configuration, present
 from flat_control.errors import SettingsError
 from flat_control.offline.comparison import TOLERANCE, compare
-from flat_control.offline.replay import Topics, replay
+from flat_control.offline.configuration import Topics
+from flat_control.offline.replay import replay
 
 _NODE_OPTIONS = ("trigger", "state_timeout", "resume_timeout", "use_stamps", "joints")
 

@@ -8,20 +8,18 @@ from pathlib import Path
 from typing import Any
 
 from flat_control.cli.flags import add_flags, given_values
-from flat_control.offline.configuration import configure
+from flat_control.offline.configuration import INPUTS, configure
 from flat_control.offline.log import write_log
 from flat_control.offline.run import OutputError, Run
 from flat_control.settings import Settings
 from flat_control.supervisor.options import NodeOptions
-
-_INPUTS = ("model", "law", "reference", "reference_topic")
 
 
 def add_run_flags(parser: argparse.ArgumentParser, node_options: Sequence[str] = ()) -> None:
     parser.add_argument("--params", metavar="FILE", help="The node's parameter file; flags win.")
     parser.add_argument("--log", metavar="CSV", type=Path, help="Write one row a step.")
     parser.add_argument("--report", metavar="HTML", type=Path, help="Write a page with plots.")
-    add_flags(parser, "machine and reference", NodeOptions, [*_INPUTS, *node_options])
+    add_flags(parser, "machine and reference", NodeOptions, [*INPUTS, *node_options])
     add_flags(parser, "controller", Settings)
 
 
@@ -36,12 +34,12 @@ def configuration(args: argparse.Namespace, *inputs: Any) -> tuple[NodeOptions, 
 
 def _check_outputs(outputs: Iterable[Path | None], inputs: Iterable[str | Path]) -> None:
     """Before the run, which may be long."""
-    taken = [Path(path).resolve() for path in inputs if os.path.exists(path)]
+    taken = [os.path.realpath(path) for path in inputs if os.path.exists(path)]
     for output in filter(None, outputs):
-        target = output.resolve()
-        if target in taken or (target.exists() and target.parent in taken):
+        target = os.path.realpath(output)
+        if target in taken or (os.path.exists(target) and os.path.dirname(target) in taken):
             raise OutputError(f"{output} is in use by this run, and would be overwritten")
-        if output.is_dir() or not output.parent.is_dir():
+        if os.path.isdir(output) or not os.path.isdir(output.parent):
             raise OutputError(f"{output}: cannot be written: not a file in an existing folder")
         taken.append(target)
 
@@ -56,7 +54,7 @@ def present(run: Run, log: Path | None, report: Path | None, plot: Path | None =
     lines = run.figures()
     written = []
     for path, write in writers.items():
-        if path and run.failure and path.is_file():
+        if path and run.failure and os.path.isfile(path):
             run.notes.append(f"{path} keeps what it held, since this run failed")
         elif path:
             write(run, path)

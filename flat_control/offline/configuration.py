@@ -2,10 +2,12 @@
 
 import os
 from collections.abc import Mapping
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+from flat_control.bags import is_bag
+from flat_control.settings import Declared, setting
 from flat_control.supervisor.options import (
     NodeOptions,
     override,
@@ -13,8 +15,19 @@ from flat_control.supervisor.options import (
     split_parameters,
 )
 
+INPUTS = ("model", "law", "reference", "reference_topic")
 # To give the one sets aside the file's value of the other.
 _DISPLACES = {"model": "law", "law": "model", "reference": "reference_topic"}
+
+
+@dataclass(frozen=True)
+class Topics(Declared):
+    """Which topics of the bag to use, where it has several of a kind."""
+
+    state_topic: str | None = setting(
+        None, "text", "The topic with the states, or with a node's journal."
+    )
+    command_topic: str | None = setting(None, "text", "The topic with the recorded commands.")
 
 
 def configure(
@@ -31,3 +44,8 @@ def configure(
     changes: dict[str, Any] = {_DISPLACES[name]: None for name in given if name in _DISPLACES}
     changes |= {name: getattr(given_options, name) for name in given if name not in given_settings}
     return replace(options, **changes), override(settings, given_settings)
+
+
+def follows_own_topic(options: NodeOptions) -> bool:
+    """Whether `reference_topic` is one of the bag being replayed, and not of another."""
+    return bool(options.reference_topic) and not (options.reference and is_bag(options.reference))

@@ -14,8 +14,14 @@ from flat_control.supervisor.supervisor import Supervisor
 _LONGEST_GAP = 60 * SECOND
 
 
+def stamps_advance(bag: Bag, topic: Topic) -> bool:
+    stamps = (stamp_of(message.content) for message in bag.messages(topic))
+    first = next(stamps, 0)
+    return any(stamp != first for stamp in stamps)
+
+
 class Player:
-    """The clock is that of the states' stamps, or of their arrival where they have none.
+    """The clock is that of the states' stamps, or without `use_stamps` that of their arrival.
 
     The recorder's own clock may run at another rate, and it takes messages in bursts.
     """
@@ -60,6 +66,8 @@ class Player:
         supervisor, before = self._supervisor, self._now
         stamp = stamp_of(message.content) if supervisor.options.use_stamps else 0
         now = stamp or message.received + self._offset
+        if before is None and supervisor.options.use_stamps and not stamp:
+            return  # a simulator that has not begun to run
         if before is None:
             self.first_state = now
         elif 0 < before - now <= supervisor.feed.timeout:

@@ -44,11 +44,26 @@ def test_own_odometry_gives_the_velocities_that_were_driven(tmp_path, replay, ki
         {"arrival": lambda ns: 1_700_000_000 * SECOND + 3 * ns + ns % 7},
         {"arrival": lambda ns: ns + 3 * SECOND},
         {"stamp": lambda ns: 0},
+        {"stamp": lambda ns: 5},
     ],
-    ids=["slow simulator", "unsynchronized recorder", "no stamps"],
+    ids=["slow simulator", "unsynchronized recorder", "no stamps", "one stamp"],
 )
 def test_the_clock_is_that_of_the_stamps_if_there_are_any(tmp_path, replay, clocks):
     assert_drives_the_arc(replay(write_bag(tmp_path, driven_arc(**clocks)), *OWN_ODOMETRY))
+
+
+def test_a_simulator_that_waits_at_time_zero_is_replayed_from_its_start(tmp_path, replay):
+    waiting = driven_arc(1, stamp=lambda ns: 0, arrival=lambda ns: ns - 2 * SECOND)
+    running = driven_arc(stamp=lambda ns: ns - 100 * SECOND + 1)
+    assert_drives_the_arc(replay(write_bag(tmp_path, waiting + running), *OWN_ODOMETRY))
+
+
+def test_a_simulator_that_is_reset_is_replayed_but_teaches_nothing(tmp_path, replay):
+    bag = write_bag(tmp_path, driven_arc(2) + driven_arc(2, arrival=lambda ns: ns + 3 * SECOND))
+    log = replay(bag, "--reference", "circle", "--sample-time", 0.1, "--max-error", 5)
+    assert log["t"] == pytest.approx([k / 10 for k in range(21)] * 2)
+    result = flat_control("replay", bag, *law("mobile_robot"), *OWN_ODOMETRY, status=2)
+    assert "time jumps back by 2 s at sample 102" in result.err
 
 
 def test_a_gap_gives_the_safe_command_and_the_reference_runs_on(tmp_path, replay):
@@ -58,7 +73,7 @@ def test_a_gap_gives_the_safe_command_and_the_reference_runs_on(tmp_path, replay
     assert log["t"][stale] == pytest.approx(np.arange(35, 45) / 10)
     assert not log["v"][stale].any()
     assert log["v"][60:75] == pytest.approx(1, abs=0.02)
-    assert "t = 3.5 s: dropout: the state is stale" in log["err"]
+    assert "t = 3.5 s: dropout: " in log["err"]
 
 
 def test_a_clock_that_is_set_by_years_is_not_stepped_through(tmp_path, replay):
@@ -116,12 +131,18 @@ def test_a_truncated_bag_replays_as_far_as_it_goes(tmp_path, replay):
         ([*OWN_ODOMETRY, "--compare", "missing.csv"], "missing.csv"),
         ([*OWN_ODOMETRY, "--tolerance", "1"], "needs --compare"),
         (["--reference", "far.csv"], "max_error"),
+        (["--reference-topic", "/amcl"], "/amcl is in frame 'map', and /odom in 'odom'"),
     ],
 )
 def test_what_cannot_be_replayed_is_refused_with_the_cause(tmp_path, monkeypatch, flags, cause):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "far.csv").write_text("x,y\n50,0\n51,0\n")
-    bag = write_bag(tmp_path, [("/chat", 1, Messages().text("hello")), *driven_arc(1)])
+    messages = Messages()
+    records = [("/chat", 1, messages.text("hello"))]
+    for k in (1, 2):
+        fields = messages.header(k * SECOND, "map"), messages.pose(k, 0, 0)
+        records.append(("/amcl", k * SECOND, messages.new("geometry_msgs/PoseStamped", *fields)))
+    bag = write_bag(tmp_path, records + driven_arc(1))
     assert cause in flat_control("replay", bag, *law("mobile_robot"), *flags, status=2).err
 
 

@@ -1,0 +1,1 @@
+"""Explains a derivation the way the paper explains its examples."""

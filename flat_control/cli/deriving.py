@@ -1,0 +1,41 @@
+"""What `analyze` and `synthesize` share: a model, its orders, and progress while they are derived."""
+
+import argparse
+import re
+import sys
+import time
+
+from flat_control.errors import SettingsError
+from flat_control.model.load import load_model
+from flat_control.synthesis.derivation import Derivation, derive
+
+QUIET_SECONDS = 1.0
+
+
+def add_model_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("model", metavar="MODEL", help="A built-in model's name, or a model file.")
+    parser.add_argument(
+        "--orders",
+        nargs="+",
+        metavar="N",
+        help="The order of each flat output's error dynamics. Default: the least feasible.",
+    )
+
+
+def derive_with_progress(args: argparse.Namespace) -> Derivation:
+    started = time.monotonic()
+
+    def progress(stage: str) -> None:
+        if (elapsed := time.monotonic() - started) > QUIET_SECONDS:
+            print(f"{elapsed:5.1f} s  {stage}", file=sys.stderr, flush=True)
+
+    return derive(load_model(args.model), _orders(args.orders), progress)
+
+
+def _orders(words: list[str] | None) -> list[int] | None:
+    if words is None:
+        return None
+    try:
+        return [int(item) for item in re.findall(r"[^][(),\s]+", " ".join(words))]
+    except ValueError:
+        raise SettingsError(f"--orders takes whole numbers, not '{' '.join(words)}'") from None

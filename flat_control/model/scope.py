@@ -15,6 +15,7 @@ MAX_SHIFT = 8
 MAX_NODES = 20_000
 # A decimal with this many digits was printed by a program, and so is rounded, not exact.
 ROUNDED_DIGITS = 12
+_DECIDE_RANKS = ("definitions", "dynamics", "derivatives", "zeta", "flat_output")
 
 
 class Scope:
@@ -46,6 +47,8 @@ class Scope:
         try:
             tree = parse(entry.text(), MODEL_FUNCTIONS)
             size = self._measure(tree)
+            if entry.keys[0] in _DECIDE_RANKS:
+                self.has_rounded_numbers |= _has_rounded_number(tree)
             if size > MAX_NODES:
                 raise ExpressionError(f"written out, it passes the limit of {MAX_NODES:,} terms")
             if entry.keys[0] == "definitions":
@@ -70,11 +73,14 @@ class Scope:
         """The size of the tree with its definitions written out."""
         if isinstance(tree, Apply):
             return 1 + sum(map(self._measure, tree.operands))
-        if isinstance(tree, Number):
-            digits = tree.text.lower().partition("e")[0].replace(".", "").strip("0")
-            self.has_rounded_numbers |= len(digits) >= ROUNDED_DIGITS
-            return 1
-        return self._sizes.get(tree.name, 1)
+        return 1 if isinstance(tree, Number) else self._sizes.get(tree.name, 1)
+
+
+def _has_rounded_number(tree: Tree) -> bool:
+    if isinstance(tree, Number):
+        digits = tree.text.lower().partition("e")[0].replace(".", "").strip("0")
+        return len(digits) >= ROUNDED_DIGITS
+    return isinstance(tree, Apply) and any(map(_has_rounded_number, tree.operands))
 
 
 def _check_use(

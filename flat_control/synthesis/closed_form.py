@@ -7,14 +7,15 @@ operating point and beside it, which also picks the branch.
 from collections.abc import Collection, Iterable, Sequence
 
 import sympy
-from sympy import Add, Expr, S, Symbol, pi
+from sympy import Add, Expr, Function, S, Symbol, pi
 
 from flat_control.model.symbolic import atan2, remainder
+from flat_control.synthesis.graph import size_of
 from flat_control.synthesis.point import Undefined
 from flat_control.synthesis.system import System
 
-MAX_TERMS = 60
-MAX_EXPANSIONS = 300
+MAX_TERMS = 30
+MAX_EXPANSIONS = 100
 MAX_CRAMER = 3
 
 Polynomial = dict[Expr, Expr]  # coefficients without the unknowns, by what they multiply
@@ -103,7 +104,7 @@ class ClosedForm:
             polynomial = self._collect(residual)
             live = self._live(polynomial)
             nodes = live & self._graph.definitions.keys()
-            if not live:
+            if not live or (not until_single and any(term.atoms(Function) for term in polynomial)):
                 raise NoClosedForm
             if not nodes or (until_single and len(live) == 1):
                 return polynomial
@@ -114,7 +115,7 @@ class ClosedForm:
         if self._expansions > MAX_EXPANSIONS:
             raise NoClosedForm
         residual = _sum(polynomial).xreplace({node: self._graph.definitions[node]})
-        if sympy.count_ops(residual) > 10 * MAX_TERMS:
+        if size_of(residual) > 10 * MAX_TERMS:
             raise NoClosedForm
         return residual
 

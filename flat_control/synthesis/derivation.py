@@ -85,5 +85,5 @@ def _derive(
     progress("writing the law")
     law = assemble_law(system, A, R, memory, parameterization.values, eta.values)
     progress("checking the law in closed loop")
-    check_in_closed_loop(system, law, memory)
+    check_in_closed_loop(system, law)
     return Derivation(law, system, added_zeta, least, steps, memory, eta.blocks)

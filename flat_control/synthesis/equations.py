@@ -18,6 +18,7 @@ from sympy.utilities.iterables import strongly_connected_components
 
 from flat_control.synthesis.closed_form import ClosedForm, NoClosedForm, Solution, agrees
 from flat_control.synthesis.graph import Implicit
+from flat_control.synthesis.point import Undefined
 from flat_control.synthesis.span import Span
 from flat_control.synthesis.system import System
 
@@ -109,16 +110,16 @@ def _freeze(system: System, residual: Expr, others: set[Symbol]) -> Expr:
 
 def _solve_block(system: System, residuals: list[Expr], unknowns: list[Symbol]) -> Solution:
     if len(unknowns) == 1:
-        with suppress(NoClosedForm):
+        with suppress(NoClosedForm, Undefined):
             return ClosedForm(system, unknowns).isolate(residuals[0])
         return _newton(system, residuals, unknowns)
     for index, unknown in product(range(len(residuals)), unknowns):
         if _is_plain_term(system, unknown, residuals[index]):
             return _eliminate(system, residuals, unknowns, index, unknown)
-    with suppress(NoClosedForm):
+    with suppress(NoClosedForm, Undefined):
         return ClosedForm(system, unknowns).cramer(residuals)
     for index, unknown in product(range(2), unknowns) if len(unknowns) == 2 else ():
-        with suppress(NoClosedForm):
+        with suppress(NoClosedForm, Undefined):
             return _solve_pair(system, residuals, unknowns, index, unknown)
     return _newton(system, residuals, unknowns)
 

@@ -16,6 +16,35 @@ class Implicit(NamedTuple):
     jacobian: Sequence[Sequence[Expr]]
 
 
+def size_of(expression: Expr) -> int:
+    """Its number of leaves."""
+    return sum(map(size_of, expression.args)) or 1
+
+
+def _slope(expression: Expr, slopes: Mapping[Symbol, Expr]) -> Expr:
+    """The chain rule. sympy's `diff` is many times slower, since it asks what is zero."""
+    if not expression.args:
+        return slopes.get(expression, S.Zero)
+    terms, operands = [], expression.args
+    for index, operand in enumerate(operands):
+        inner = _slope(operand, slopes)
+        if inner is S.Zero or expression.is_Add:
+            terms.append(inner)
+        elif expression.is_Mul:
+            terms.append(Mul(inner, *operands[:index], *operands[index + 1 :]))
+        else:
+            terms.append(inner * outer_slope(expression, index))
+    return Add(*terms)
+
+
+def outer_slope(call: Expr, index: int) -> Expr:
+    """The partial derivative of a power or a function by one of its operands."""
+    if not call.is_Pow:
+        return call.fdiff(index + 1)
+    base, exponent = call.args
+    return call * sympy.log(base) if index else exponent * base ** (exponent - 1)
+
+
 class Graph:
     """A node is a symbol with a short definition in terms of variables and earlier nodes."""
 
@@ -81,8 +110,7 @@ class Graph:
         slopes = {variable: S.One}
 
         def chain_rule(expression: Expr) -> Expr:
-            moving = expression.free_symbols & slopes.keys()
-            return self.share(Add(*(expression.diff(s) * slopes[s] for s in moving)))
+            return self.share(_slope(expression, slopes))
 
         for node in self.nodes_of(expressions):
             if variable in self._variables[node]:
@@ -92,15 +120,15 @@ class Graph:
     def written_out(
         self, expression: Expr, limit: int, names: Mapping[Symbol, Expr] | None = None
     ) -> Expr | None:
-        """Without nodes, but for those in `names`; None if that takes over `limit` operations."""
+        """Without nodes, but for those in `names`; None if that is larger than `limit`."""
         written = dict(names or {})
         for node in self.nodes_of([expression], stop=written):
             written[node] = self.definitions[node].xreplace(written)
-            if sympy.count_ops(written[node]) > limit:
+            if size_of(written[node]) > limit:
                 return None
         result = expression.xreplace(written)
         implicit = not result.free_symbols.isdisjoint(self.implicit)
-        return None if implicit or sympy.count_ops(result) > limit else result
+        return None if implicit or size_of(result) > limit else result
 
     def _flatten(self, expression: Expr) -> Expr:
         """A sum of products of whole powers of symbols; everything else becomes a node."""

@@ -8,7 +8,7 @@ from sympy import Expr, Symbol
 
 from flat_control.law.functions import LAW_FUNCTIONS
 from flat_control.model.symbolic import function_name
-from flat_control.synthesis.graph import Graph
+from flat_control.synthesis.graph import Graph, outer_slope
 
 precise = mpmath.MPContext()
 precise.dps = 60
@@ -64,7 +64,8 @@ class Point:
             for key, entry in covector.items() if weight else ():
                 entries.setdefault(key, []).append(weight * entry)
         sums = {key: self.add(parts) if parts[1:] else parts[0] for key, parts in entries.items()}
-        return {key: total for key, total in sums.items() if total}
+        negligible = self.tolerance / 100 * max(map(abs, sums.values()), default=0)
+        return {key: total for key, total in sums.items() if abs(total) > negligible}
 
     def _value(self, expression: Expr) -> Real:
         if expression not in self._values:
@@ -107,14 +108,6 @@ class Point:
     def _partial(self, expression: Expr, index: int) -> Real:
         if expression.is_Add:
             return precise.one
-        operands = [self._value(operand) for operand in expression.args]
-        if expression.is_Mul:
-            return precise.fprod(operands[:index] + operands[index + 1 :])
-        if not expression.is_Pow:
-            return self._value(expression.fdiff(index + 1))
-        base, exponent = expression.args
-        if index == 0:
-            return operands[1] * self._value(base ** (exponent - 1))
-        if operands[0] <= 0:
-            raise Undefined
-        return self._value(expression) * precise.log(operands[0])
+        if not expression.is_Mul:
+            return self._value(outer_slope(expression, index))
+        return precise.fprod(self._value(f) for i, f in enumerate(expression.args) if i != index)

@@ -8,7 +8,6 @@ from flat_control.law.law import Law
 from flat_control.law.poles import coefficients_for, recurrence
 from flat_control.model.model import T, symbol
 from flat_control.synthesis.point import Point, Real, Undefined, precise
-from flat_control.synthesis.structure import Shift
 from flat_control.synthesis.system import System
 
 INITIAL_ERROR = 1e-5
@@ -16,26 +15,28 @@ RELATIVE_TOLERANCE = 1e-6
 ROUNDING = 1e-12
 
 
-def check_in_closed_loop(system: System, law: Law, memory: Sequence[Shift]) -> None:
+def check_in_closed_loop(system: System, law: Law) -> None:
     """Raises unless each tracking error, from a start off the reference, obeys its recurrence."""
     constants = {name: float(system.generic.value(symbol(name))) for name in ("T", *law.parameters)}
     pole_step = -min(0.5, constants["T"])
     recurrences = [recurrence([pole_step] * order) for order in law.orders]
-    samples = max(law.orders) + 3
+    # A controller state knows nothing of the past that the first outputs look back at.
+    first = law.look_back if law.memory_size else 0
+    samples = first + max(law.orders) + 3
     steps = samples + law.look_ahead
 
     reference = _Run(system)
     inputs = list(system.future)
     for k in range(steps + max(law.R) + law.look_ahead):
         window = inputs[min(k * len(law.inputs), len(inputs) - len(law.inputs)) :]
-        reference.advance([system.nudge(system.operating.value(u), 1e-2) for u in window])
+        reference.advance([system.nudged(u, 1e-2) for u in window])
     wanted = reference.outputs()
 
     run = _Run(system, INITIAL_ERROR)
     try:
         eta = lambdify(law.programs["tracking"], constants | coefficients_for(recurrences))
         to_inputs = lambdify(law.programs["inputs"], constants)
-        z: Sequence[float] = [0.0] * len(memory)
+        z: Sequence[float] = [0.0] * law.memory_size
         for k in range(steps):
             window = [d for y, r in zip(wanted, law.R, strict=True) for d in _differences(y[k:], r)]
             state = _floats(run.state)
@@ -50,7 +51,7 @@ def check_in_closed_loop(system: System, law: Law, memory: Sequence[Shift]) -> N
         law.outputs, run.outputs(), wanted, recurrences, strict=True
     ):
         errors = [a - b for a, b in zip(y, y_wanted, strict=False)]
-        for k in range(samples - len(gains)):
+        for k in range(first, samples - len(gains)):
             terms = [
                 g * d
                 for g, d in zip([*gains, 1], _differences(errors[k:], len(gains)), strict=True)
@@ -87,7 +88,10 @@ class _Run:
 
     def __init__(self, system: System, offset: float = 0.0) -> None:
         self._system = system
-        self.state = [system.nudge(system.generic.value(x), offset) for x in system.states]
+        self.state = [
+            system.generic.value(x) + system.nudged(x, offset) - system.operating.value(x)
+            for x in system.states
+        ]
         self.past = [system.generic.value(zeta) for zeta in system.past]
         self._history: list[tuple[list[Real], list[Real]]] = []
 

@@ -37,7 +37,7 @@ class Span:
             return None
         if pivot not in entries:
             pivot = largest(entries)
-        self.rows[pivot] = self._point.combine([(1 / row[pivot], row)])
+        self.rows[pivot] = {key: entry / row[pivot] for key, entry in row.items()}
         return pivot
 
     def add_all(self, covectors: Iterable[Covector]) -> bool:

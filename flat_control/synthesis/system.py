@@ -2,6 +2,7 @@
 
 import random
 
+import numpy as np
 from sympy import Add, Expr, S, Symbol
 
 from flat_control.errors import SynthesisError
@@ -10,7 +11,7 @@ from flat_control.model.model import Model, T, symbol
 from flat_control.synthesis.graph import Graph
 from flat_control.synthesis.point import Point, Real, precise
 
-DEFAULT_SAMPLE_TIME = 0.05
+SAMPLE_TIMES = (5e-2, 5e-3, 5e-4, 5e-5)
 EXACT_TOLERANCE = 1e-35
 ROUNDED_TOLERANCE = 1e-11
 
@@ -48,7 +49,11 @@ class System:
         self._differences = [[self._linear_form(phi)] for phi in model.flat_output.values()]
         self.operating_values = self._operating_values()
         self._random = random.Random(0)
-        self.operating, self.generic = self._points()
+        self.operating = self._operating_point()
+        slopes = self._slopes(self.operating, [*self.states, *self.inputs])
+        leverage = np.abs(slopes).max(axis=0, initial=1.0).tolist()
+        self._leverage = dict(zip((*model.states, *model.inputs), leverage, strict=True))
+        self.generic = self._generic_point()
 
     def error(self, cause: str) -> SynthesisError:
         return refusal(self.model, cause)
@@ -82,9 +87,17 @@ class System:
         for point in (self.operating, self.generic):
             point.assign(variable, point.value(value))
 
-    def nudge(self, value: Real, size: float) -> Real:
-        change = self._random.choice((-1, 1)) * self._random.uniform(size / 2, size)
-        return value + change * (min(abs(value), 1) or 1)
+    def noise(self, size: float) -> float:
+        """Seeded, so that a model always gives the same law."""
+        return self._random.choice((-1, 1)) * self._random.uniform(size / 2, size)
+
+    def nudged(self, variable: Symbol, size: float) -> Real:
+        """Near the operating value: of the same sign, and moving no state by more than `size`."""
+        value = self.operating.value(variable)
+        change = self.noise(size) / self._leverage.get(variable.name.partition("[")[0], 1)
+        return value + (
+            change if not value or abs(change) < abs(value) / 2 else value * self.noise(0.5)
+        )
 
     def _next_values(self) -> dict[Symbol, Expr]:
         model = self.model
@@ -121,7 +134,7 @@ class System:
     def _operating_values(self) -> dict[Symbol, Expr]:
         model, given = self.model, self.model.operating_point
         values = {symbol(name): given.get(Name(name), S.Zero) for name in model.states}
-        for shift in set(self.future.values()):
+        for shift in range(max(self.future.values()) + 1):
             for name in model.inputs:
                 present = given.get(Name(name), S.Zero)
                 values[symbol(name, shift)] = given.get(Name(name, shift), present)
@@ -130,17 +143,36 @@ class System:
                 values[symbol(name, -age)] = given.get(Name(name, -age), g.xreplace(values))
         return values
 
-    def _points(self) -> tuple[Point, Point]:
-        model = self.model
-        tolerance = ROUNDED_TOLERANCE if model.has_rounded_numbers else EXACT_TOLERANCE
-        numbers = {"T": model.defaults.get("sample_time", DEFAULT_SAMPLE_TIME), **model.parameters}
-        constants = {symbol(name): precise.mpf(repr(value)) for name, value in numbers.items()}
-        operating = Point(self.graph, constants, tolerance)
+    def _point(self, constants: dict[str, Real]) -> Point:
+        tolerance = ROUNDED_TOLERANCE if self.model.has_rounded_numbers else EXACT_TOLERANCE
+        return Point(self.graph, {symbol(name): v for name, v in constants.items()}, tolerance)
+
+    def _operating_point(self) -> Point:
+        """At the model's own sample time, or else at one that is short beside its dynamics."""
+        model, points = self.model, []
+        for sample_time in (
+            [model.defaults["sample_time"]] if "sample_time" in model.defaults else SAMPLE_TIMES
+        ):
+            numbers = {"T": sample_time, **model.parameters}
+            point = self._point({name: precise.mpf(repr(value)) for name, value in numbers.items()})
+            for variable, value in self.operating_values.items():
+                point.assign(variable, point.value(value))
+            points.append(point)
+            if np.abs(np.linalg.eigvals(self._slopes(point, self.states))).max() < 2:
+                return point
+        return points[0]
+
+    def _slopes(self, point: Point, variables: list[Symbol]) -> np.ndarray:
+        """Of the next state."""
+        rows = [point.differential(self._shifted[state]) for state in self.states]
+        return np.array([[float(row.get(variable, 0)) for variable in variables] for row in rows])
+
+    def _generic_point(self) -> Point:
         # Parameters move too, since the law must hold for other values than the defaults.
-        nearby = {name: self.nudge(value, 1e-4) for name, value in constants.items()}
-        generic = Point(self.graph, nearby, tolerance)
-        for variable in (*self.past, *self.states, *self.future):
-            value = operating.value(self.operating_values[variable])
-            operating.assign(variable, value)
-            generic.assign(variable, self.nudge(value, 1e-2))
-        return operating, generic
+        values = {
+            name: self.operating.value(symbol(name)) for name in ("T", *self.model.parameters)
+        }
+        point = self._point({name: v + (v or 1) * self.noise(1e-4) for name, v in values.items()})
+        for variable in self.operating_values:
+            point.assign(variable, self.nudged(variable, 1e-2))
+        return point

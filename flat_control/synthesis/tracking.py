@@ -61,7 +61,7 @@ def tracking_law(system: System, A: Orders, R: Orders, memory: Sequence[Shift]) 
     for (j, i), reference in output_symbols(system, R, "ref").items():
         if i < A[j]:
             # Some error, so that no term of the law vanishes by accident.
-            system.introduce(error[j, i], Rational(str(system.nudge(0, 1e-3))))
+            system.introduce(error[j, i], Rational(system.noise(1e-3)))
         else:
             gains = _coefficients(system, j, A[j])
             value = -Add(*(gain * error[j, i - A[j] + k] for k, gain in enumerate(gains)))

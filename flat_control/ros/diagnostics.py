@@ -1,5 +1,6 @@
 """/diagnostics, once a second and at each change, which also goes to the log."""
 
+import re
 import time
 
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
@@ -10,6 +11,7 @@ from flat_control.ros.states import header
 from flat_control.supervisor.health import ERROR, OK, WARN, Health, figures, health
 
 _PERIOD_SECONDS = 1.0
+_NUMBER = re.compile(r"[\d.]+")
 
 
 class Diagnostics:
@@ -29,7 +31,7 @@ class Diagnostics:
             latest = Health(WARN, idle_reason)
         else:
             latest = health(loop.supervisor, clock_runs=wall - self._clock_moved_at < 1.5)
-        if latest == self._health and wall - self._published_at < _PERIOD_SECONDS:
+        if _alike(latest, self._health) and wall - self._published_at < _PERIOD_SECONDS:
             return
         self._health, self._published_at = latest, wall
         if loop and not idle_reason and not loop.supervisor.feed.state:
@@ -39,7 +41,7 @@ class Diagnostics:
             self._publish(latest, loop)
 
     def _log(self, latest: Health, wall: float) -> None:
-        if latest == self._logged or (latest.level != ERROR and wall - self._logged_at < 0.5):
+        if _alike(latest, self._logged) or (latest.level != ERROR and wall - self._logged_at < 0.5):
             return
         self._logged, self._logged_at = latest, wall
         logger = self._node.get_logger()
@@ -66,3 +68,8 @@ class Diagnostics:
             values=[KeyValue(key=key, value=value) for key, value in values.items()],
         )
         self._publisher.publish(DiagnosticArray(header=header(now), status=[status]))
+
+
+def _alike(one: Health, other: Health) -> bool:
+    """A number that changes in a message is no news."""
+    return one == other or _NUMBER.sub("", one.message) == _NUMBER.sub("", other.message)

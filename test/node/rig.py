@@ -34,7 +34,7 @@ from flat_control.loading import obtain_law
 from flat_control.supervisor.playback import play_journal
 
 ROOT = pathlib.Path(__file__).parents[2]
-PATIENCE = 30.0
+PATIENCE = 60.0
 # Runs that share a domain are still kept apart by their namespaces.
 DOMAIN = 215 + os.getpid() % 18
 ENVIRONMENT = os.environ | {
@@ -67,6 +67,7 @@ class Observer:
         self.executor = SingleThreadedExecutor(context=context())
         self.executor.add_node(self.node)
         self.processes, self.commands, self.statuses = [], [], []
+        self.clients = {}
         self.wheeled = machine.topic == "odom"
         kind = (TwistStamped if stamped else Twist) if self.wheeled else Float64MultiArray
         topic = "cmd_vel" if self.wheeled else "commands"
@@ -141,12 +142,18 @@ class Observer:
         return {pair.key: pair.value for pair in self.statuses[-1].values}
 
     def call(self, kind, name, **fields):
-        client = self.node.create_client(kind, f"flat_controller/{name}")
-        self.wait(client.service_is_ready)
-        future = client.call_async(kind.Request(**fields))
-        self.wait(future.done)
-        self.node.destroy_client(client)
-        return future.result()
+        """Again after a while, since Fast DDS may lose a new client's first exchange."""
+        if name not in self.clients:
+            self.clients[name] = self.node.create_client(kind, f"flat_controller/{name}")
+        self.wait(self.clients[name].service_is_ready)
+        futures = []
+
+        def ask():
+            futures.append(self.clients[name].call_async(kind.Request(**fields)))
+            self.executor.spin_until_future_complete(futures[-1], timeout_sec=PATIENCE / 4)
+
+        self.wait(lambda: any(future.done() for future in futures), ask)
+        return next(future.result() for future in futures if future.done())
 
     def tell(self, verb):
         return self.call(Trigger, verb)

@@ -8,8 +8,8 @@ from rclpy.node import Node
 from std_msgs.msg import String
 
 from flat_control.bags.teaching import open_reference
-from flat_control.loading import obtain_law
 from flat_control.ros.commands import CommandOutlet
+from flat_control.ros.deriving import law_for
 from flat_control.ros.inbox import ReferenceInbox
 from flat_control.ros.metronome import NEWEST_ONLY, Metronome
 from flat_control.ros.states import state_topic
@@ -26,7 +26,7 @@ _JOURNAL_DEPTH = 500
 
 class ControlLoop:
     def __init__(self, node: Node, options: NodeOptions, settings: dict[str, Any]) -> None:
-        law = obtain_law(options.model, options.law)
+        law = law_for(options)
         self.supervisor = Supervisor(law, settings, options, load=open_reference, background=True)
         self._node, self._journal = node, Journal(self.supervisor)
         if options.reference:

@@ -11,8 +11,8 @@ from rclpy.node import Node
 
 from flat_control.control.plant import Plant
 from flat_control.errors import SettingsError
-from flat_control.loading import obtain_law
 from flat_control.ros.commands import command_topic
+from flat_control.ros.deriving import law_for
 from flat_control.ros.metronome import Metronome
 from flat_control.ros.parameters import ParameterTable
 from flat_control.ros.running import run_node
@@ -46,7 +46,7 @@ class SimulatorNode(Node):
         given = ParameterTable(self, [SimulatorOptions], _refuse_change).given
         own = {name: given.pop(name) for name in SimulatorOptions.declarations() if name in given}
         self._options = options = SimulatorOptions(**own)
-        self._law = law = obtain_law(options.model, options.law)
+        self._law = law = law_for(options)
         parameters = {name.removeprefix(MODEL_PARAMETER): value for name, value in given.items()}
         self._plant = Plant(law, options.sample_time, parameters)
         self._joints = Joints(law, options.joints)

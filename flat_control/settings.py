@@ -1,4 +1,4 @@
-"""Each setting, declared once: the Python keyword, the ROS parameter and the flag come from here."""
+"""Each setting, declared once, for the Python keyword, the ROS parameter and the flag."""
 
 import math
 from collections.abc import Iterable, Mapping

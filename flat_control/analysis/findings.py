@@ -120,7 +120,8 @@ class Findings:
 
     def _arguments(self, value: Expr) -> set[Symbol]:
         """The variables behind a value, seen through any Newton iterations."""
-        implicit, found, pending = self._graph.implicit, set(), [value]
+        implicit, pending = self._graph.implicit, [value]
+        found: set[Symbol] = set()
         while pending:
             for variable in self._graph.variables(pending.pop()) - found:
                 found.add(variable)

@@ -10,12 +10,14 @@ import numpy as np
 from scipy.linalg import solveh_banded
 
 from flat_control.control.feedforward import Feedforward, Grid, differences
-from flat_control.control.geometry import Vector
+from flat_control.control.geometry import Planar, Vector
 from flat_control.control.plant import Plant
+from flat_control.law.functions import ON_ARRAYS
 
 # How much a wiggle of the heading costs beside a sideways miss of the position.
 HEADING_STIFFNESS = 0.02
 LARGEST_SLIP = 0.2  # rad
+PLANE = Planar(ON_ARRAYS)
 
 
 def from_poses(plant: Plant, grid: Grid, *, exact: bool) -> Feedforward:
@@ -23,8 +25,9 @@ def from_poses(plant: Plant, grid: Grid, *, exact: bool) -> Feedforward:
     law, T = plant.law, plant.sample_time
     ends_between_samples = grid.phase + (grid.count - 1 + 1e-6) * T < grid.duration
     count = grid.count + (ends_between_samples and not exact)
-    poses = _joinable(grid.at(grid.times(count)).T)
-    twists = _twists(plant, poses)
+    poses = grid.at(grid.times(count)).T
+    poses = _joinable(_centred_on_steps(grid, poses) if grid.phase else poses)
+    twists = _twists(poses, T)
 
     reach = max(law.R) + law.look_ahead
     motion = _neighbours(plant, poses, twists, range(-law.look_back, reach + 1), exact=exact)
@@ -59,15 +62,35 @@ def _neighbours(
     def pose(shift: int) -> Vector:
         if exact:
             inside = np.clip(samples + shift, 0, samples[-1])
-            return plant.geometry.drive(
-                poses[:, inside], twist(shift), (samples + shift - inside) * T
-            )
+            return PLANE.drive(poses[:, inside], twist(shift), (samples + shift - inside) * T)
         if shift > 0:
             return plant.advance(pose(shift - 1), twist(shift - 1), T)
         return plant.advance(pose(shift + 1), twist(shift), -T) if shift else np.zeros_like(poses)
 
     found = {shift: np.array(pose(shift)) for shift in shifts}
     return {s: (found[s], np.asarray(plant.inputs(found[s], twist(s)))) for s in shifts}
+
+
+def _centred_on_steps(grid: Grid, poses: np.ndarray) -> np.ndarray:
+    """Moves the poses along the route, so that the robot is on time at the steps.
+
+    With a delay of part of a sample, the steps lie between the poses, and the speed is constant
+    there even when the reference's is not.
+    """
+    part = 1 - grid.phase / grid.sample_time
+    start = poses[:, :-1]
+    at_steps = grid.at(grid.times(start.shape[1]) + part * grid.sample_time).T
+    lag = _arc_length(start, at_steps) - part * _arc_length(start, poses[:, 1:])
+    ahead = np.zeros(poses.shape[1])
+    for _ in range(8):
+        left_over = lag - (1 - part) * ahead[:-1] - part * ahead[1:]
+        ahead[1:-1] += (1 - part) * left_over[1:] + part * left_over[:-1]
+    return np.array(PLANE.plus(poses, (ahead, 0.0, 0.0)))
+
+
+def _arc_length(start: np.ndarray, end: np.ndarray) -> np.ndarray:
+    turn = end[2] - start[2]
+    return PLANE.minus(end, (start[0], start[1], start[2] + turn / 2))[0] / np.sinc(turn / math.tau)
 
 
 def _joinable(poses: np.ndarray) -> np.ndarray:
@@ -92,15 +115,12 @@ def _joinable(poses: np.ndarray) -> np.ndarray:
     return np.array([poses[0], poses[1], poses[2] + solveh_banded(bands, right)])
 
 
-def _chords(poses: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _chords(poses: np.ndarray) -> Vector:
     """Each step, along and across the mean of its headings."""
-    east, north = np.diff(poses[:2])
-    heading = (poses[2, 1:] + poses[2, :-1]) / 2
-    sin, cos = np.sin(heading), np.cos(heading)
-    return cos * east + sin * north, cos * north - sin * east
+    return PLANE.minus(poses[:, 1:], (*poses[:2, :-1], (poses[2, 1:] + poses[2, :-1]) / 2))[:2]
 
 
-def _twists(plant: Plant, poses: np.ndarray) -> np.ndarray:
-    turn = np.diff(poses[2])
-    speed = _chords(poses)[0] / np.sinc(turn / math.tau)
-    return np.pad(np.array([speed, turn]) / plant.sample_time, ((0, 0), (0, 1)))
+def _twists(poses: np.ndarray, sample_time: float) -> np.ndarray:
+    """Speed and turn rate; the last pose is at rest."""
+    steps = [_arc_length(poses[:, :-1], poses[:, 1:]), np.diff(poses[2])]
+    return np.pad(np.array(steps) / sample_time, ((0, 0), (0, 1)))

@@ -8,14 +8,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from flat_control.control.blending import BlendingTracker
 from flat_control.control.estimator import Estimator
+from flat_control.control.exact import ExactTracker
 from flat_control.control.geometry import Vector
 from flat_control.control.limits import Limits
 from flat_control.control.plan import Plan
 from flat_control.control.plant import Plant
 from flat_control.control.setup import reference_needs, resolve_settings, sample_time
 from flat_control.control.timeline import Timeline
-from flat_control.control.trackers import BlendingTracker, ExactTracker, WheeledTracker
+from flat_control.control.wheeled import WheeledTracker
 from flat_control.errors import (
     BadReferenceError,
     SettingsError,
@@ -29,7 +31,7 @@ from flat_control.reference.load import load_reference
 from flat_control.reference.reference import Reference
 
 EASING_TIME = 0.75  # in units of 1/bandwidth
-JUMP = 0.1  # of max_error: the error changes this much in one step only when the state jumps
+JUMP = 0.05  # of max_error: at fast sampling, only a jump of the state changes the error this much
 OLDEST_STATE = 60.0  # seconds
 
 
@@ -58,8 +60,8 @@ class Controller:
     ) -> None:
         if not isinstance(law, Law):
             raise SettingsError(f"expected a law from synthesize or load_law, not {law!r}")
-        if isinstance(reference, Reference) and "sample_time" not in law.defaults:
-            settings = {"sample_time": reference.spacing} | settings
+        if isinstance(reference, Reference) and settings.get("sample_time") is None:
+            settings["sample_time"] = reference.spacing
         self.law = law
         self.settings = resolve_settings(law, settings)
         if isinstance(reference, str | os.PathLike):
@@ -87,12 +89,16 @@ class Controller:
         self._estimator = Estimator(plant, plan.bandwidth, integral=integral, filtered=filtered)
         self._estimates = filtered or integral
         self._max_error = self.settings.max_error or math.inf
+        self._jump = JUMP * self._max_error * (1 + 4 * plan.bandwidth * T)
 
         self.start_command = tuple(plan.feedforward.commands[:, 0].tolist())
         self.start_state = self.reference_state(0.0)
         self._k = 0
-        self._resting = self._saturated = False
+        self._resting = False
         self._distance = 0.0
+        self._t: float
+        self._command: tuple[float, ...]
+        self._timeline: Timeline
         self.restart()
 
     @property
@@ -107,7 +113,7 @@ class Controller:
         return Status(
             active_law=active,
             eta_weight=weight,
-            saturated=self._saturated,
+            saturated=self._command != tuple(self._wanted),
             reference_state=tuple(feedforward.states[:, self._k].tolist()),
             reference_command=tuple(feedforward.commands[:, self._k].tolist()),
             error=tuple(self._tracker.error),
@@ -125,6 +131,8 @@ class Controller:
 
     def reference_state(self, t: float) -> tuple[float, ...]:
         """The state of perfect tracking at any time."""
+        if self.reference.poses and t < self._phase:
+            return tuple(self.reference.at([t])[0].tolist())
         times, states, commands = self.feedforward()
         t = max(t, 0.0)
         k = min(max(math.floor((t - self._phase) / self._T + 1e-6), 0), self._last_sample)
@@ -150,10 +158,12 @@ class Controller:
             )
         if not -self._T <= age <= OLDEST_STATE:
             raise StateError(f"the state's age must be from 0 to {OLDEST_STATE:g} s, not {age:g}")
+        # How long the commands have had to change, for the rate limits.
         dt = t - self._t
         if dt < -self._T / 2:
             self.restart(self._command)
             dt = self._T
+        dt = self._T if dt > self._T else dt if dt > 0 else 0.0
         try:
             command = self._step(t, state, age, dt)
         except ARITHMETIC_FAULTS as fault:
@@ -172,6 +182,7 @@ class Controller:
         self._command = assumed if command is None else tuple(map(float, command))
         self._timeline = Timeline(self._plant, self._delay, [(-math.inf, self._command)])
         self._t = -math.inf
+        self._wanted: Sequence[float] = self._command
         self._forget()
         self._ease(command is not None)
 
@@ -186,7 +197,7 @@ class Controller:
     def _forget(self) -> None:
         self._tracker.forget()
         self._estimator.forget()
-        self._last_error: Sequence[float] | None = None
+        self._last_deviation = math.nan
 
     def _ease(self, wanted: bool) -> None:
         self._eased_from = self._command
@@ -194,63 +205,75 @@ class Controller:
 
     def _step(self, t: float, state: Vector, age: float, dt: float) -> tuple[float, ...]:
         T, tracker = self._T, self._tracker
-        sample = round(t / T) + self._lead
-        self._k = k = min(max(sample, 0), self._last_sample)
+        nearest = round(t / T)
+        late = t - nearest * T
+        self._k = k = nearest + self._lead
+        self._resting = False
+        if not 0 <= k < self._last_sample:
+            self._k = k = min(max(k, 0), self._last_sample)
+            self._resting = self.law.wheeled
+
+        # Commands that are added to the law's, and that the law need not know about.
+        extra: Sequence[float] = ()
         if self._estimates:
             state = self._estimator.update(t - age, state, self._timeline)
-        effect = sample * T + self._phase
-        if abs(effect - t + age) > 1e-6 * T:
+        if age or self._delay or abs(late) > 1e-6 * T:
+            effect = t - late + self._delay
             state = self._timeline.predict(state, t - age, effect, self._estimator.drift)
-        relief: Sequence[float] = ()
-        if self.settings.integral:
-            state, relief = self._offset_by_drift(k, state)
+            extra = self._between_samples(k, late / T)
+        if self._estimator.drift:
+            state, extra = self._offset_by_drift(k, state, extra)
 
         self._distance = tracker.locate(k, state)
-        self._resting = self.law.wheeled and not 0 <= sample < self._last_sample
         if self._resting:
-            wanted: Sequence[float] = self._plant.operating_command
             tracker.forget()
-        else:
-            self._watch_error(t)
-            wanted = tracker.command(k)
-            if relief:
-                wanted = list(map(add, wanted, relief))
-            if self._easing:
-                wanted = self._eased(wanted, dt)
+            self._wanted = self._plant.operating_command
+            return self._limits.apply(self._wanted, self._command, dt)
+        if self._distance > self._max_error:
+            raise self._too_far(t)
+        if abs(tracker.deviation - self._last_deviation) > self._jump:
+            self._ease(True)
+        self._last_deviation = tracker.deviation
+
+        wanted = tracker.command(k)
+        if extra:
+            wanted = list(map(add, wanted, extra))
+        if self._easing:
+            wanted = self._eased(wanted, dt)
         if not math.isfinite(sum(wanted)):
             raise ArithmeticError("its command is not finite")
-
-        command = self._limits.apply(wanted, self._command, min(max(dt, 0.0), T))
-        self._saturated = command != tuple(wanted)
-        if not self._resting:
-            tracker.sent(list(map(sub, command, relief)) if relief else command)
+        self._wanted = wanted
+        command = self._limits.apply(wanted, self._command, dt)
+        tracker.sent(list(map(sub, command, extra)) if extra else command)
         return command
 
-    def _watch_error(self, t: float) -> None:
-        if self._distance > self._max_error:
-            self._forget()
-            raise TrackingError(
-                f"at t = {t:.2f} s the machine is {self._distance:.3g} from the reference "
-                f"({self.reference.source}), past max_error = {self._max_error:g}; "
-                "bring it to the reference, or start the reference where it is"
-            )
-        error, last = self._tracker.error, self._last_error
-        if last and math.dist(error, last) > JUMP * self._max_error + self._natural_change:
-            self._ease(True)
-        self._last_error = error
+    def _too_far(self, t: float) -> TrackingError:
+        self._forget()
+        return TrackingError(
+            f"at t = {t:.2f} s the machine is {self._distance:.3g} from the reference "
+            f"({self.reference.source}), past max_error = {self._max_error:g}; "
+            "bring it to the reference, or start the reference where it is"
+        )
 
-    @property
-    def _natural_change(self) -> float:
-        return 4 * self._plan.bandwidth * self._T * self._max_error * JUMP
+    def _between_samples(self, k: int, late: float) -> Sequence[float]:
+        """How the feedforward differs when it starts part of a sample after sample k."""
+        neighbour = k + (1 if late > 0 else -1)
+        if not (self._auto and abs(late) > 1e-6 and 0 <= neighbour < self._last_sample):
+            return ()
+        commands = self._plan.feedforward.commands
+        return (abs(late) * (commands[:, neighbour] - commands[:, k])).tolist()
 
     def _eased(self, wanted: Sequence[float], dt: float) -> list[float]:
-        progress = min(max(dt, 0.0), self._T) * self._plan.bandwidth / EASING_TIME
+        progress = dt * self._plan.bandwidth / EASING_TIME
         self._easing = held = max(self._easing - progress, 0.0)
         return [new + held * (old - new) for new, old in zip(wanted, self._eased_from, strict=True)]
 
-    def _offset_by_drift(self, k: int, state: Vector) -> tuple[Vector, list[float]]:
-        """The state as the undisturbed model sees it, and the commands that cancel the drift."""
+    def _offset_by_drift(
+        self, k: int, state: Vector, extra: Sequence[float]
+    ) -> tuple[Vector, list[float]]:
+        """The state as the undisturbed model sees it, and `extra` plus what cancels the drift."""
         per_drift = self._plan.per_drift[k // self._plan.regulator.stride]
         offsets = (per_drift @ self._estimator.drift * self._T).tolist()
         n = len(state)
-        return self._plant.geometry.plus(state, [-offset for offset in offsets[:n]]), offsets[n:]
+        state = self._plant.geometry.plus(state, [-offset for offset in offsets[:n]])
+        return state, list(map(add, offsets[n:], extra)) if extra else offsets[n:]

@@ -28,7 +28,7 @@ class _Channel:
         self._bias = 0.0
 
     def gain(self, surprise: float, jitter: float, step: float) -> float:
-        """`surprise` is against the filtered prediction, `jitter` against the last measurement's."""
+        """`surprise` is against the last estimate, `jitter` against the last measurement."""
         self._count += 1
         learning = max(min(NOISE_RATE * step, 0.5), 1 / self._count)
         bound = OUTLIER**2 * self._variance

@@ -64,8 +64,14 @@ def differences(samples: Sequence[np.ndarray], R: Sequence[int]) -> np.ndarray:
 def from_flat_output(plant: Plant, grid: Grid, *, exact: bool) -> Feedforward:
     law = plant.law
     margin = max(law.R) + law.look_back + 1
-    samples = _extended(grid.at(grid.times(grid.count)).T, margin, max(law.R))
+    inside = grid.at(grid.times(grid.count)).T
     last = grid.at(np.array([grid.duration])).T
+    samples = np.array(
+        [
+            np.hstack([_beyond(y[::-1], y[0], margin, r)[::-1], y, _beyond(y, end, margin, r)])
+            for y, (end,), r in zip(inside, last, law.R, strict=True)
+        ]
+    )
 
     def windows(first: int, count: int, direction: int = 1) -> np.ndarray:
         starts = [margin + first + direction * shift for shift in range(max(law.R) + 1)]
@@ -84,20 +90,17 @@ def from_flat_output(plant: Plant, grid: Grid, *, exact: bool) -> Feedforward:
     return _without_euler_defect(plant, plain, windows(0, grid.count, direction=-1))
 
 
-def _extended(samples: np.ndarray, margin: int, degree: int) -> np.ndarray:
-    """Continued at both ends by a polynomial, so that the inputs do not jump there."""
-
-    def continuation(known: np.ndarray) -> np.ndarray:
-        end = known[:, -degree - 1 :]
-        slopes = [np.diff(end, order)[:, -1] for order in range(end.shape[1])]
-        added = []
-        for _ in range(margin):
-            for order in reversed(range(len(slopes) - 1)):
-                slopes[order] = slopes[order] + slopes[order + 1]
-            added.append(slopes[0])
-        return np.array(added).T
-
-    return np.hstack([continuation(samples[:, ::-1])[:, ::-1], samples, continuation(samples)])
+def _beyond(samples: np.ndarray, end: float, count: int, order: int) -> np.ndarray:
+    """`count` more samples: at rest at `end`, or where that would jolt the inputs, moving on."""
+    rest, known = np.full(count, end), samples[-order - 1 :]
+    jolt = np.abs(np.diff(np.hstack([known, rest]), order)).max()
+    if jolt <= 2 * np.abs(np.diff(samples, order)).max(initial=0):
+        return rest
+    # A polynomial, summed up from its differences, which keeps their digits.
+    moving = np.zeros(count)
+    for degree in reversed(range(len(known))):
+        moving = np.diff(known, degree)[-1] + np.cumsum(moving)
+    return moving
 
 
 def _states_and_inputs(

@@ -4,10 +4,12 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+import numpy as np
+
 from flat_control.law.functions import ON_FLOATS
 from flat_control.law.law import Law
 
-Vector = Sequence[Any]  # of floats, or of arrays of samples
+Vector = Sequence[Any] | np.ndarray  # of floats, or of arrays of samples
 
 
 class Cartesian:
@@ -43,7 +45,7 @@ class Planar:
         sin, cos = self._sin(yaw), self._cos(yaw)
         return x + cos * ahead - sin * left, y + sin * ahead + cos * left, yaw + turned
 
-    def drive(self, pose: Vector, twist: Vector, dt: float) -> Vector:
+    def drive(self, pose: Vector, twist: Vector, dt: Any) -> Vector:
         """Along the arc of a constant speed and turn rate."""
         (x, y, yaw), (speed, turn_rate) = pose, twist
         half_turn = turn_rate * dt / 2

@@ -23,6 +23,7 @@ class Limits:
         self.high = entries("command_max", math.inf)
         self.rate = entries("command_rate", math.inf)
         self._has_rate = min(self.rate) < math.inf
+        self._ranges = list(zip(range(len(commands)), self.low, self.high, strict=True))
         for name, low, high in zip(commands, self.low, self.high, strict=True):
             if low > high or low == math.inf or high == -math.inf:
                 raise SettingsError(
@@ -36,4 +37,7 @@ class Limits:
                 value if rate == math.inf else min(max(value, was - rate * dt), was + rate * dt)
                 for value, was, rate in zip(wanted, last, self.rate, strict=True)
             ]
-        return tuple(map(min, map(max, wanted, self.low), self.high))
+        for index, low, high in self._ranges:
+            if not low <= wanted[index] <= high:
+                return tuple(map(min, map(max, wanted, self.low), self.high))
+        return tuple(wanted)

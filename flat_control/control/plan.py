@@ -19,7 +19,7 @@ from flat_control.reference.reference import Reference
 from flat_control.settings import Settings
 
 MAX_STEPS = 5_000_000
-# η is trusted fully up to the first of these multiples of a sound gain, and not at all from the second.
+# η fades out while its gain grows between these multiples of a sound one.
 GAIN_RATIOS = (4.0, 8.0)
 # From this bandwidth times T, Euler's model may be so far from the plant that η no longer damps it.
 SLOW_SAMPLING = 0.2

@@ -7,11 +7,12 @@ every few samples only, the knots.
 import cmath
 from collections.abc import Callable
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from flat_control.control.feedforward import Feedforward
+from flat_control.control.geometry import Vector
 from flat_control.control.plant import Plant
 from flat_control.law.functions import soft_inverse
 
@@ -26,14 +27,14 @@ WEAK_AUTHORITY = 0.1
 
 
 class Linearization(NamedTuple):
-    """Shapes (knots, rows, columns). A change u of the inputs changes the commands by `to_commands` u."""
+    """Shapes (knots, rows, columns). `to_commands` holds the commands' slopes by the inputs."""
 
     A: np.ndarray
     B: np.ndarray
     to_commands: np.ndarray
 
 
-def jacobian(function: Callable[[np.ndarray], object], size: int, count: int) -> np.ndarray:
+def jacobian(function: Callable[[np.ndarray], Vector], size: int, count: int) -> np.ndarray:
     """Of a function of offsets (size, count), at zero; shape (count, results, size)."""
     columns = []
     for probe in PROBE * np.eye(size):
@@ -42,7 +43,7 @@ def jacobian(function: Callable[[np.ndarray], object], size: int, count: int) ->
     return np.transpose(columns)
 
 
-def steering_speed(speed: np.ndarray | float) -> np.ndarray | float:
+def steering_speed(speed: Any) -> Any:
     return (speed * speed + SLOWEST_STEERING**2) ** 0.5
 
 
@@ -144,7 +145,7 @@ class Regulator:
 
         nominal = plant.advance(states, commands, plant.sample_time)
 
-        def moved(state: object, command: np.ndarray) -> object:
+        def moved(state: Vector, command: np.ndarray) -> Vector:
             return geometry.minus(plant.advance(state, command, plant.sample_time), nominal)
 
         return Linearization(
@@ -156,7 +157,7 @@ class Regulator:
     def _scales_at_bandwidth(
         self, model: Linearization, outputs: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
-        """Inputs that move the flat output equally at the bandwidth, and how far each state then moves."""
+        """How far the states move, and the inputs, when each moves the flat output by 1."""
         # Off both axes, to miss the model's own poles.
         z = cmath.exp(self._step * cmath.exp(1j))
         A, B = np.nan_to_num(model.A[0]), np.nan_to_num(model.B[0])
@@ -171,7 +172,7 @@ class Regulator:
         plant, law, (n, count) = self._plant, self._plant.law, states.shape
         if law.wheeled:
             return np.tile(np.eye(2, 5), (count, 1, 1))
-        point = np.vstack([states, plant.inputs(states, commands)])
+        point = np.array([*states, *plant.inputs(states, commands)])
         zeta, flat_output = plant.function("zeta"), plant.function("flat_output")
 
         def outputs(offset: np.ndarray) -> np.ndarray:

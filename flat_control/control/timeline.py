@@ -20,7 +20,9 @@ class Timeline:
         length = round(2 * (delay + LONGEST_AGE) / plant.sample_time) + 8
         self.entries = deque(entries, maxlen=length)
 
-    def predict(self, state: Vector, start: float, end: float, drift: Vector | None) -> Vector:
+    def predict(
+        self, state: Vector, start: float, end: float, drift: Sequence[float] | None
+    ) -> Vector:
         """Moves the state from `start` to `end`. `drift` is what the model misses in a second."""
         pieces = []
         for since, command in reversed(self.entries):

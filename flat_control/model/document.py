@@ -86,4 +86,5 @@ def _refuse_tricks(text: str, source: str) -> None:
             cause = f"nested deeper than the limit of {MAX_NESTING} levels"
         else:
             continue
-        raise ModelError(f"{source}, line {event.start_mark.line + 1}: {cause}")
+        line = event.start_mark.line + 1 if event.start_mark else 1
+        raise ModelError(f"{source}, line {line}: {cause}")

@@ -57,7 +57,7 @@ class ClosedForm:
         self._expansions = 0
 
     def isolate(self, residual: Expr) -> Solution:
-        """For the one unknown, and for each node peeled on the way, its value where residual = 0."""
+        """The values at residual = 0 of the one unknown, and of each node peeled on the way."""
         solution: Solution = {}
         while solution.keys().isdisjoint(self._unknowns):
             polynomial = self._expand(residual, until_single=True)

@@ -69,8 +69,9 @@ def _derive(
     R = flat_orders(system)
 
     progress(f"choosing the new input, R = {R}")
+    steps: list[choice.Step] = []
     if model.look_ahead:
-        least, steps = choice.least_feasible(system, R), []
+        least = choice.least_feasible(system, R)
     else:
         least, steps = choice.construct_kappa(system, R)
     A = least if orders is None else choice.checked_orders(system, orders, R, least)

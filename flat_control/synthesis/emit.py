@@ -171,7 +171,9 @@ class _Writer:
         if not self._graph.is_constant(product):
             constant, rest = self._graph.split_constant(product)
             factors = (constant, *Mul.make_args(rest))
-        sign, above, below = "", [], []
+        sign = ""
+        above: list[str] = []
+        below: list[str] = []
         for index, factor in enumerate(factors):
             hoisted = index == 0 and not self._graph.is_constant(product)
             if factor.is_Pow and factor.exp in (-2, -1, 2) and not hoisted:

@@ -1,4 +1,4 @@
-"""Shared subexpressions. Each intermediate result gets a symbol, so repeated shifts do not swell."""
+"""Shared subexpressions. Each intermediate result gets a symbol, so shifts do not swell."""
 
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import NamedTuple

@@ -65,8 +65,8 @@ def check_in_closed_loop(system: System, law: Law) -> None:
 
 def _failure(system: System, cause: str) -> Exception:
     return system.error(
-        f"the derived law failed its own check in closed loop: {cause}. The operating point may lie "
-        "too close to a singularity, or `sample_time` under `defaults` be too long for this model"
+        f"the derived law failed its own check in closed loop: {cause}. The operating point may "
+        "lie too close to a singularity, or `sample_time` under `defaults` be too long"
     )
 
 

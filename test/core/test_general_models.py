@@ -78,7 +78,8 @@ def test_an_output_that_looks_ahead_gets_the_least_total_order(tmp_path):
 
 
 ONE_INPUT = [
-    "exp(u) - 1", "u + u^2/4", "sin(u)", "tan(u + x/9)", "u/(2 + u)", "sin(u) + cos(u) - 1", "2^u - 1",
+    "exp(u) - 1", "u + u^2/4", "sin(u)", "tan(u + x/9)", "u/(2 + u)", "sin(u) + cos(u) - 1",
+    "2^u - 1",
     "sqrt(1 + u) - 1", "log(1 + u)", "(u + 1)^3 - 1", "1 - 1/(1 + u)^2", "cos(u + 1) - cos(1)",
 ]  # fmt: skip
 ITERATED = ["u + u^3", "u + sin(u)/2", "atan(u)", "u*abs(u) + u", "atan2(u, 1 + x^2)"]

@@ -1,4 +1,4 @@
-"""What `analyze` and `synthesize` share: a model, its orders, and progress while they are derived."""
+"""What `analyze` and `synthesize` share: a model, its orders, and progress while deriving."""
 
 import argparse
 import re

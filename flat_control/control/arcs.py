@@ -42,8 +42,8 @@ def from_poses(plant: Plant, grid: Grid, *, exact: bool) -> Feedforward:
         return flat_output(motion[shift][0], past(shift), future)[0]
 
     windows = differences([outputs(shift) for shift in range(max(law.R) + 1)], law.R)
-    reachable = np.isfinite(twists).all(axis=0)
-    return Feedforward(windows, past(0), *motion[0], twists, poses, twists, reachable)
+    reachable = np.isfinite(twists[:, :-1]).all(axis=0)
+    return Feedforward(windows, past(0), *motion[0], twists, poses, twists, reachable, poses[:0])
 
 
 def _neighbours(

@@ -26,7 +26,7 @@ class Feasibility:
         self._brief = 0.25 / rate
 
     def check_regular(self, grid: Grid, regular: np.ndarray, advice: str) -> None:
-        if not regular[:-1].all():
+        if not regular.all():
             time = grid.phase + grid.sample_time * int(regular.argmin())
             raise BadReferenceError(
                 f"{self._source}: at t = {time:.2f} s the reference meets a singularity of the "
@@ -100,9 +100,11 @@ class Feasibility:
 
 
 def away_from_zero(pivots: np.ndarray, usual: np.ndarray) -> np.ndarray:
-    """For each sample, whether every pivot is clear of zero, also on the way to the next sample."""
+    """For each sample but the last: is every pivot clear of zero, also on the way to the next?"""
+    pivots = pivots[:, :-1]
     size = np.abs(pivots)
     clear = size > ZERO_PIVOT * np.abs(usual)
-    small = np.minimum(size[:, 1:], size[:, :-1]) < 0.05 * np.nan_to_num(size).max(axis=1)[:, None]
-    clear[:, :-2] &= ~(small & (pivots[:, 1:] * pivots[:, :-1] < 0))[:, :-1]
+    small = 0.05 * np.nan_to_num(size).max(axis=1, initial=0, keepdims=True)
+    crosses = pivots[:, 1:] * pivots[:, :-1] < 0
+    clear[:, :-1] &= ~(crosses & (np.minimum(size[:, 1:], size[:, :-1]) < small))
     return clear.all(axis=0)

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from flat_control.control.plant import Plant
+from flat_control.law.lambdify import ARITHMETIC_FAULTS
 
 # In `auto`, the parameterization fades out a divisor below this part of its usual size.
 SOFT_PIVOT = 0.03
@@ -47,7 +48,8 @@ class Feedforward:
     model_commands: np.ndarray
     states: np.ndarray
     commands: np.ndarray
-    reachable: np.ndarray  # for each sample: its inputs really lead to the next state
+    reachable: np.ndarray  # for each sample but the last: its inputs lead to the next state
+    pivots: np.ndarray  # what the parameterization divided by
 
 
 def differences(samples: Sequence[np.ndarray], R: Sequence[int]) -> np.ndarray:
@@ -66,12 +68,8 @@ def from_flat_output(plant: Plant, grid: Grid, *, exact: bool) -> Feedforward:
     margin = max(law.R) + law.look_back + 1
     inside = grid.at(grid.times(grid.count)).T
     last = grid.at(np.array([grid.duration])).T
-    samples = np.array(
-        [
-            np.hstack([_beyond(y[::-1], y[0], margin, r)[::-1], y, _beyond(y, end, margin, r)])
-            for y, (end,), r in zip(inside, last, law.R, strict=True)
-        ]
-    )
+    before = _beyond(inside[:, ::-1], inside[:, :1], margin, law.R)[:, ::-1]
+    samples = np.hstack([before, inside, _beyond(inside, last, margin, law.R)])
 
     def windows(first: int, count: int, direction: int = 1) -> np.ndarray:
         starts = [margin + first + direction * shift for shift in range(max(law.R) + 1)]
@@ -79,62 +77,95 @@ def from_flat_output(plant: Plant, grid: Grid, *, exact: bool) -> Feedforward:
         return differences(shifted, law.R)
 
     forward = windows(-law.look_back, law.look_back + grid.count)
-    if exact:
-        return _parameterize(plant, forward, soft=False)
-    plain = _parameterize(plant, forward, soft=True)
-    if not plain.reachable.all():
-        sharp = _parameterize(plant, forward, soft=False)
-        plain = max(plain, sharp, key=lambda candidate: candidate.reachable.sum())
-    if not (law.euler and plant.continuous) or law.look_back or law.look_ahead:
+    plain = _parameterize(plant, forward, soft=not exact)
+    # Softening may have spoiled a sound result, or the reference may leave the first branch.
+    for follow in (False, True) if not exact else (True,):
+        if not plain.reachable.all():
+            nearby = _followed_branch(plant, forward) if follow else None
+            retried = _parameterize(plant, forward, nearby, soft=False)
+            plain = max(plain, retried, key=lambda candidate: candidate.reachable.sum())
+    if exact or not (law.euler and plant.continuous) or law.look_back or law.look_ahead:
         return plain
     return _without_euler_defect(plant, plain, windows(0, grid.count, direction=-1))
 
 
-def _beyond(samples: np.ndarray, end: float, count: int, order: int) -> np.ndarray:
+def _beyond(samples: np.ndarray, end: np.ndarray, count: int, R: Sequence[int]) -> np.ndarray:
     """`count` more samples: at rest at `end`, or where that would jolt the inputs, moving on."""
-    rest, known = np.full(count, end), samples[-order - 1 :]
-    jolt = np.abs(np.diff(np.hstack([known, rest]), order)).max()
-    if jolt <= 2 * np.abs(np.diff(samples, order)).max(initial=0):
+    rest = np.tile(end, count)
+    if not any(map(_jolts, samples, rest, R)):
         return rest
-    # A polynomial, summed up from its differences, which keeps their digits.
-    moving = np.zeros(count)
+    return np.array([_extrapolated(y[-r - 1 :], count) for y, r in zip(samples, R, strict=True)])
+
+
+def _jolts(samples: np.ndarray, more: np.ndarray, order: int) -> bool:
+    jolt = np.abs(np.diff(np.hstack([samples[-order - 1 :], more]), order)).max()
+    return bool(jolt > 2 * np.abs(np.diff(samples, order)).max(initial=0))
+
+
+def _extrapolated(known: np.ndarray, count: int) -> np.ndarray:
+    """A polynomial, summed up from its differences, which keeps their digits."""
+    more = np.zeros(count)
     for degree in reversed(range(len(known))):
-        moving = np.diff(known, degree)[-1] + np.cumsum(moving)
-    return moving
+        more = np.diff(known, degree)[-1] + np.cumsum(more)
+    return more
 
 
-def _states_and_inputs(
-    plant: Plant, windows: np.ndarray, *, soft: bool, direction: int = 1
-) -> list[np.ndarray]:
-    time = {"T": direction * plant.sample_time}
-    widths = None
-    if soft and plant.law.programs["parameterization"].results["pivots"]:
-        usual = plant.function("parameterization")(np.array([plant.operating_point[3]]).T)[2]
-        widths = (SOFT_PIVOT * np.abs(usual[:, 0])).tolist()
-    return plant.function("parameterization", time, widths)(windows)[:2]
+def usual_pivots(plant: Plant) -> np.ndarray:
+    """The sizes of the parameterization's divisors at the operating point, as a column."""
+    state, _, _, window = (np.reshape(part, (-1, 1)) for part in plant.operating_point)
+    return np.abs(plant.function("parameterization")(window, state)[2])
 
 
-def _parameterize(plant: Plant, windows: np.ndarray, *, soft: bool) -> Feedforward:
+def _followed_branch(plant: Plant, windows: np.ndarray) -> np.ndarray:
+    """States that each lie on the branch of the one before, as when a car drives round a circle."""
+    stepwise = Plant(plant.law, plant.sample_time, plant.parameters).function("parameterization")
+    states = [plant.operating_point[0]]
+    for window in windows.T.tolist():
+        try:
+            states.append(stepwise(window, states[-1])[0])
+        except ARITHMETIC_FAULTS:
+            states.append(states[-1])
+    return np.array(states[1:]).T
+
+
+def _parameterize(
+    plant: Plant, windows: np.ndarray, nearby: np.ndarray | None = None, *, soft: bool
+) -> Feedforward:
     """`windows` begins `look_back` samples before the reference, for the sake of ζ."""
     back = plant.law.look_back
-    states, inputs = _states_and_inputs(plant, windows, soft=soft)
+    if nearby is None:
+        nearby = np.tile(np.reshape(plant.operating_point[0], (-1, 1)), windows.shape[1])
+    widths = SOFT_PIVOT * usual_pivots(plant)[:, 0]
+    solve = plant.function("parameterization", pivot_widths=widths.tolist() if soft else None)
+    states, inputs, pivots = solve(windows, nearby)
     (zeta,) = plant.function("zeta")(states, inputs)
     past = np.vstack([zeta[:0, back:], *(zeta[:, back - age : -age] for age in range(1, back + 1))])
     past[:, -1] = np.tile(zeta[:, -1], back)
     states, inputs = states[:, back:], inputs[:, back:]
+    reachable = _is_reachable(plant, states, inputs)
+    if not reachable[-1] and (np.abs(pivots[:, -1]) < widths).any():
+        inputs[:, -1] = np.nan  # the model is singular at rest, so there is no point to hold
     (commands,) = plant.function("commands")(states, inputs)
-    reachable = _is_reachable(plant, states, inputs) & np.isfinite(commands).all(axis=0)
+    reachable = np.append(reachable[:-1], True) & np.isfinite(commands[:, :-1]).all(axis=0)
     return Feedforward(
-        windows[:, back:], past, states, inputs, commands, states, commands, reachable
+        windows[:, back:],
+        past,
+        states,
+        inputs,
+        commands,
+        states,
+        commands,
+        reachable,
+        pivots[:, back:],
     )
 
 
 def _is_reachable(plant: Plant, states: np.ndarray, inputs: np.ndarray) -> np.ndarray:
-    (following,) = plant.function("dynamics")(states, inputs)
-    miss = np.abs(plant.geometry.minus(following[:, :-2], states[:, 1:-1]))
-    moves = np.nan_to_num(np.abs(np.array(plant.geometry.minus(following, states))), posinf=0)
-    allowed = CONSISTENCY * moves[:, :-1].max(axis=1, keepdims=True) + 1e-2 * plant.sample_time
-    return np.append((miss <= allowed).all(axis=0), [True, True])
+    (following,) = plant.function("dynamics")(states[:, :-1], inputs[:, :-1])
+    miss = np.abs(plant.geometry.minus(following, states[:, 1:]))
+    moves = np.nan_to_num(np.abs(plant.geometry.minus(following, states[:, :-1])), posinf=0)
+    allowed = CONSISTENCY * moves.max(axis=1, keepdims=True) + 1e-2 * plant.sample_time
+    return (miss <= allowed).all(axis=0)
 
 
 def _without_euler_defect(plant: Plant, plain: Feedforward, backward: np.ndarray) -> Feedforward:
@@ -143,14 +174,18 @@ def _without_euler_defect(plant: Plant, plain: Feedforward, backward: np.ndarray
     Euler's model errs to first order in T, and run backward in time it errs the other way. The mean
     of both gives the continuous state and input; the input to hold is that at mid-interval.
     """
-    states, inputs = _states_and_inputs(plant, backward, soft=True, direction=-1)
-    geometry = plant.geometry
-    states = plain.states + np.array(geometry.minus(states, plain.states)) / 2
-    inputs = (plain.model_inputs + inputs) / 2
-    inputs[:, :-2] = (inputs[:, :-2] + inputs[:, 1:-1]) / 2
-    (commands,) = plant.function("commands")(states, inputs)
-    corrected = replace(plain, states=states, commands=commands)
-    return corrected if _defect(plant, corrected) < _defect(plant, plain) else plain
+    candidates = [plain]
+    for widths in ((SOFT_PIVOT * usual_pivots(plant)[:, 0]).tolist(), None):
+        solve = plant.function("parameterization", {"T": -plant.sample_time}, widths)
+        states, inputs, pivots = solve(backward, plain.states)
+        states = plain.states + np.array(plant.geometry.minus(states, plain.states)) / 2
+        inputs = (plain.model_inputs + inputs) / 2
+        inputs[:, :-2] = (inputs[:, :-2] + inputs[:, 1:-1]) / 2
+        (commands,) = plant.function("commands")(states, inputs)
+        candidates.append(replace(plain, states=states, commands=commands))
+        if (np.abs(pivots) > 6 * SOFT_PIVOT * usual_pivots(plant)).all():
+            break  # softening changed nothing
+    return min(candidates, key=lambda candidate: _defect(plant, candidate))
 
 
 def _defect(plant: Plant, feedforward: Feedforward) -> float:

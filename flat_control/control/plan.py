@@ -8,7 +8,7 @@ from scipy.ndimage import minimum_filter1d, uniform_filter1d
 
 from flat_control.control.arcs import from_poses
 from flat_control.control.feasibility import Feasibility, away_from_zero
-from flat_control.control.feedforward import Feedforward, Grid, from_flat_output
+from flat_control.control.feedforward import Feedforward, Grid, from_flat_output, usual_pivots
 from flat_control.control.limits import Limits
 from flat_control.control.plant import Plant
 from flat_control.control.regulator import KNOT_SPACING, Regulator, jacobian
@@ -71,9 +71,7 @@ class Plan:
 
     def _as_poses(self, grid: Grid, reference: Reference) -> Grid:
         feedforward = from_flat_output(self._plant, grid, exact=True)
-        parameterization = self._plant.function("parameterization")
-        usual = parameterization(np.array([self._plant.operating_point[3]]).T)[2]
-        clear = away_from_zero(parameterization(feedforward.windows)[2], usual)
+        clear = away_from_zero(feedforward.pivots, usual_pivots(self._plant))
         advice = (
             "where the robot does not turn, the flat output does not say where it is. Give poses"
         )

@@ -108,7 +108,7 @@ class Law:
                 ["state", "past", "memory", "reference"],
                 ["commands", "memory", "pivots"],
             ),
-            "parameterization": (["reference"], ["state", "inputs", "pivots"]),
+            "parameterization": (["reference", "state"], ["state", "inputs", "pivots"]),
             "first_memory": (["state", "past", "future", "reference"], ["memory"]),
             "flat_output": (["state", "past", "future"], ["outputs"]),
             "dynamics": (["state", "inputs"], ["state"]),

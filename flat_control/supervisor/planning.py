@@ -110,7 +110,7 @@ def check_room(controller: Controller, settings: Settings) -> None:
         return
     commands = controller.feedforward()[2]
     for index, name in enumerate(controller.law.commands):
-        least, most = np.min(commands[:, index]), np.max(commands[:, index])
+        least, most = np.nanmin(commands[:, index]), np.nanmax(commands[:, index])
         if (settings.command_min and least < settings.command_min[index] - 1e-6) or (
             settings.command_max and most > settings.command_max[index] + 1e-6
         ):

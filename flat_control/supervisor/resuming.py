@@ -14,7 +14,8 @@ _METRES_PER_RADIAN = 0.3
 
 def needed_command(controller: Controller, t: float) -> list[float]:
     times, _, commands = controller.feedforward()
-    return commands[min(int(times.searchsorted(t)), len(commands) - 1)].tolist()
+    # NaN stands at the end of a reference where the model is singular at rest.
+    return np.nan_to_num(commands[min(int(times.searchsorted(t)), len(commands) - 1)]).tolist()
 
 
 def resumption_time(controller: Controller, t: float, pose: Sequence[float]) -> float:

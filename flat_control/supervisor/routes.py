@@ -160,6 +160,7 @@ def _measured_outputs(law: Law, state: Sequence[float]) -> list[float]:
     return [state[law.states.index(name)] for name in law.outputs]
 
 
+@np.errstate(all="ignore")  # a path that overflows is refused later, with the reason
 def _ahead_of(points: np.ndarray, state: Sequence[float]) -> np.ndarray:
     """The path from where it passes the robot, which has moved on since the plan was made."""
     if len(points) < 2:

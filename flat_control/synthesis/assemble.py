@@ -14,7 +14,7 @@ from flat_control.synthesis.equations import Undetermined, solve
 from flat_control.synthesis.orders import Orders
 from flat_control.synthesis.structure import Shift
 from flat_control.synthesis.system import System
-from flat_control.synthesis.tracking import output_symbols
+from flat_control.synthesis.tracking import nearby_symbols, output_symbols
 
 
 def assemble_law(
@@ -83,7 +83,10 @@ def _flat_programs(
         ),
         "parameterization": emit(
             graph,
-            {"reference": list(output_symbols(system, R, "y").values())},
+            {
+                "reference": list(output_symbols(system, R, "y").values()),
+                "state": nearby_symbols(system),
+            },
             {"state": parameterization[:n], "inputs": parameterization[n:]},
             with_pivots=True,
         ),

@@ -4,7 +4,7 @@ Every rule is bounded, so this never hangs as `sympy.solve` can. Each candidate 
 operating point and beside it, which also picks the branch.
 """
 
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 import sympy
 from sympy import Add, Expr, Function, S, Symbol, pi
@@ -50,7 +50,8 @@ def agrees(system: System, candidate: Expr, expected: Expr) -> bool:
 
 
 class ClosedForm:
-    def __init__(self, system: System, unknowns: Collection[Symbol]) -> None:
+    def __init__(self, system: System, unknowns: Mapping[Symbol, Expr]) -> None:
+        """`unknowns` gives for each a value on the wanted branch."""
         self._system = system
         self._graph = system.graph
         self._unknowns = unknowns
@@ -208,9 +209,8 @@ class ClosedForm:
         return self._pick_turn([arc - atan2(b, a), pi - arc - atan2(b, a)], 2 * pi, angle)
 
     def _pick_turn(self, candidates: Sequence[Expr], period: Expr, angle: Expr) -> Expr:
-        """Takes the turn that is nearest to where the operating input would bring the angle."""
-        resting = {unknown: self._system.operating_values[unknown] for unknown in self._unknowns}
-        (usual,) = map(self._graph.share, self._graph.substitute([angle], resting))
+        """Takes the turn that is nearest to where the guess would bring the angle."""
+        (usual,) = map(self._graph.share, self._graph.substitute([angle], self._unknowns))
         return self._pick([usual + remainder(c - usual, period) for c in candidates], angle)
 
     def _pick(self, candidates: Iterable[Expr], expected: Expr) -> Expr:

@@ -6,9 +6,7 @@ depend on the others. Those others are frozen at the operating point.
 """
 
 from collections.abc import Hashable, Mapping, Sequence
-from contextlib import suppress
 from dataclasses import dataclass
-from itertools import product
 
 import numpy as np
 from scipy.sparse import csr_matrix
@@ -16,9 +14,8 @@ from scipy.sparse.csgraph import maximum_bipartite_matching
 from sympy import Expr, S, Symbol
 from sympy.utilities.iterables import strongly_connected_components
 
-from flat_control.synthesis.closed_form import ClosedForm, NoClosedForm, Solution, agrees
-from flat_control.synthesis.graph import Implicit
-from flat_control.synthesis.point import Undefined
+from flat_control.synthesis.blocks import Guesses, solve_block
+from flat_control.synthesis.closed_form import agrees
 from flat_control.synthesis.span import Span
 from flat_control.synthesis.system import System
 
@@ -46,14 +43,19 @@ def solve(
     residuals: Mapping[str, Expr],
     unknowns: Sequence[Symbol],
     wanted: Sequence[Expr],
+    guesses: Guesses | None = None,
 ) -> Solved:
-    """`wanted` in terms of everything but `unknowns`. Each residual is zero at both points."""
+    """`wanted` in terms of everything but `unknowns`. Each residual is zero at both points.
+
+    `guesses` pick the branches; by default the operating point does.
+    """
+    usual = {**system.operating_values, **(guesses or {})}
     needed = _needed(system, residuals, set(unknowns), wanted)
     blocks = _triangular(system, needed, set(unknowns))
     pending = [*wanted, *(r for block in reversed(blocks) for r in block.residuals.values())]
     for block in blocks:
         size = len(block.unknowns)
-        solution = _solve_block(system, pending[-size:], block.unknowns)
+        solution = solve_block(system, pending[-size:], {u: usual[u] for u in block.unknowns})
         pending = system.graph.substitute(pending[:-size], solution)
     return Solved(pending, blocks)
 
@@ -105,75 +107,5 @@ def _freeze(system: System, residual: Expr, others: set[Symbol]) -> Expr:
         (simpler,) = graph.substitute([residual], idle)
         if agrees(system, simpler, residual):
             residual = simpler
-    return graph.substitute([residual], {u: system.operating_values[u] for u in present})[0]
-
-
-def _solve_block(system: System, residuals: list[Expr], unknowns: list[Symbol]) -> Solution:
-    if len(unknowns) == 1:
-        with suppress(NoClosedForm, Undefined):
-            return ClosedForm(system, unknowns).isolate(residuals[0])
-        return _newton(system, residuals, unknowns)
-    for index, unknown in product(range(len(residuals)), unknowns):
-        if _is_plain_term(system, unknown, residuals[index]):
-            return _eliminate(system, residuals, unknowns, index, unknown)
-    with suppress(NoClosedForm, Undefined):
-        return ClosedForm(system, unknowns).cramer(residuals)
-    for index, unknown in product(range(2), unknowns) if len(unknowns) == 2 else ():
-        with suppress(NoClosedForm, Undefined):
-            return _solve_pair(system, residuals, unknowns, index, unknown)
-    return _newton(system, residuals, unknowns)
-
-
-def _is_plain_term(system: System, unknown: Symbol, residual: Expr) -> bool:
-    """Whether the unknown enters with a fixed number as its factor, and in no other way."""
-    factor = residual.diff(unknown)
-    nested = system.graph.variables(sum(residual.free_symbols - {unknown}, S.Zero))
-    return factor.is_number and factor != 0 and unknown not in nested
-
-
-def _eliminate(
-    system: System, residuals: list[Expr], unknowns: list[Symbol], index: int, unknown: Symbol
-) -> Solution:
-    graph = system.graph
-    value = -residuals[index].xreplace({unknown: S.Zero}) / residuals[index].diff(unknown)
-    others = graph.substitute(
-        residuals[:index] + residuals[index + 1 :], {unknown: graph.share(value)}
-    )
-    solution = _solve_block(system, others, [u for u in unknowns if u != unknown])
-    return solution | {unknown: graph.share(graph.substitute([value], solution)[0])}
-
-
-def _solve_pair(
-    system: System, residuals: list[Expr], unknowns: list[Symbol], index: int, length: Symbol
-) -> Solution:
-    """A pair such as a thrust and its direction: one equation is affine in the first of them.
-
-    Its factor must vary with the second unknown, or not at all. Dividing by any other factor would
-    add a singularity that the pair does not have.
-    """
-    graph = system.graph
-    (direction,) = (u for u in unknowns if u != length)
-    factor = ClosedForm(system, [length]).affine_parts(residuals[index])[length]
-    if not (graph.is_constant(factor) or direction in graph.variables(factor)):
-        raise NoClosedForm
-    size, nearby = system.operating.value(factor), system.generic.value(factor)
-    if abs(nearby - size) > 0.1 * abs(size):
-        raise NoClosedForm
-    first = ClosedForm(system, [length]).isolate(residuals[index])
-    second = ClosedForm(system, [direction]).isolate(
-        graph.substitute([residuals[1 - index]], first)[0]
-    )
-    return second | {length: graph.substitute([first[length]], second)[0]}
-
-
-def _newton(system: System, residuals: list[Expr], unknowns: list[Symbol]) -> Solution:
-    graph = system.graph
-    roots = {unknown: graph.new_symbol() for unknown in unknowns}
-    for unknown, root in roots.items():
-        system.introduce(root, unknown)
-    residuals = graph.substitute(residuals, roots)
-    columns = [graph.derivatives(residuals, root) for root in roots.values()]
-    guess = [system.operating_values[unknown] for unknown in unknowns]
-    implicit = Implicit(list(roots.values()), guess, residuals, list(zip(*columns, strict=True)))
-    graph.implicit |= dict.fromkeys(roots.values(), implicit)
-    return dict(roots)
+    usual = {u: system.operating_values.get(u, S.Zero) for u in present}
+    return graph.substitute([residual], usual)[0]

@@ -22,18 +22,28 @@ def output_symbols(system: System, R: Orders, role: str) -> dict[Shift, Symbol]:
     return {(j, i): Symbol(f"_{role}{i}_{system.outputs[j]}") for j, i in all_shifts(R)}
 
 
+def nearby_symbols(system: System) -> list[Symbol]:
+    return [Symbol(f"_near_{state}") for state in system.states]
+
+
 def label(system: System, shift: Shift) -> str:
     return symbol(system.outputs[shift[0]], shift[1]).name
 
 
 def parameterization(system: System, R: Orders) -> Solved:
-    """The states, then the inputs, from the differences of the flat output."""
+    """The states, then the inputs, from the differences of the flat output.
+
+    Of several solutions it takes the one nearest to the state given as `nearby_symbols`.
+    """
+    guesses = dict(zip(system.states, nearby_symbols(system), strict=True))
+    for state, guess in guesses.items():
+        system.introduce(guess, system.operating_values[state])
     residuals = {}
     for shift, given in output_symbols(system, R, "y").items():
         system.introduce(given, system.difference(*shift))
         residuals[label(system, shift)] = system.difference(*shift) - given
     unknowns = [*system.past, *system.states, *system.future]
-    return solve(system, residuals, unknowns, [*system.states, *system.inputs])
+    return solve(system, residuals, unknowns, [*system.states, *system.inputs], guesses)
 
 
 def linearizing_feedback(system: System, A: Orders, R: Orders, memory: Sequence[Shift]) -> Solved:
@@ -56,7 +66,6 @@ def tracking_law(system: System, A: Orders, R: Orders, memory: Sequence[Shift]) 
     errors too, z minus its reference. A law with one needs no past ζ.
     """
     error = output_symbols(system, R, "error")
-    system.operating_values |= dict.fromkeys(error.values(), S.Zero)
     residuals = {}
     for (j, i), reference in output_symbols(system, R, "ref").items():
         if i < A[j]:
@@ -75,7 +84,8 @@ def tracking_law(system: System, A: Orders, R: Orders, memory: Sequence[Shift]) 
         *(e for shift, e in error.items() if shift not in memory),
     ]
     next_memory = [error[j, i] + error[j, i + 1] for j, i in memory]
-    return solve(system, residuals, unknowns, [*system.inputs, *next_memory])
+    guesses = dict.fromkeys(error.values(), S.Zero)
+    return solve(system, residuals, unknowns, [*system.inputs, *next_memory], guesses)
 
 
 def _coefficients(system: System, output: int, order: int) -> list[Expr]:

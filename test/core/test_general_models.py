@@ -1,10 +1,12 @@
 """Flat outputs and equations of the kinds that the paper allows but its examples lack."""
 
 import math
+from functools import partial
 
 import numpy as np
 import pytest
 from laws import EXAMPLES, law_of
+from plants import closed_loop, fly
 from scipy.integrate import solve_ivp
 from tracking import distinct_poles, model_from, recurrence_miss, run_exact, waves
 
@@ -224,3 +226,34 @@ def test_a_tiny_and_a_stiff_machine_need_no_hints(tmp_path):
     hold = fc.Reference.from_samples(np.full((5, 1), 0.012), 1e-4)
     controller = fc.Controller(fc.synthesize(levitation), hold, bandwidth=100)
     assert controller.step(0, [0.012, 0, 1.2]) == pytest.approx([12])
+
+
+def test_a_car_drives_round_a_circle_through_the_singularities_of_eta(tmp_path):
+    car = model_from(
+        tmp_path,
+        states=["x", "y", "heading", "steering", "speed"],
+        inputs=["push", "turn"],
+        derivatives={
+            "x": "speed*cos(heading)",
+            "y": "speed*sin(heading)",
+            "heading": "speed*tan(steering)/2.5",
+            "steering": "turn",
+            "speed": "push",
+        },
+        flat_output=["x", "y"],
+        operating_point={"speed": 5},
+    )
+    t = 0.05 * np.arange(300)
+    circle = 10 * np.column_stack([np.sin(t / 2), -np.cos(t / 2)])
+    controller = fc.Controller(fc.synthesize(car), fc.Reference.from_samples(circle, 0.05))
+
+    def rates(x, u):
+        return np.array(
+            [x[4] * math.cos(x[2]), x[4] * math.sin(x[2]), x[4] * math.tan(x[3]) / 2.5, u[1], u[0]]
+        )
+
+    start = np.array(controller.start_state) + 0.05
+    states, _ = closed_loop(controller, partial(fly, rates=rates), start, t[-1])
+    assert np.abs(states[:, :2] - circle)[100:].max() < 0.01
+    with pytest.raises(SingularityError):  # at rest, nothing says where it should point
+        controller.step(15.0, states[-1])

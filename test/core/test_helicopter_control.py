@@ -13,7 +13,7 @@ import flat_control as fc
 from flat_control.errors import BadReferenceError, SettingsError, StateError
 
 HOVER = [-plants.A2 / plants.B2 / 2] * 2
-STILL = fc.Reference.from_samples(np.zeros((2, 2)), 1.0)
+STILL = fc.Reference.from_samples(np.zeros((2, 2)), 0.02)
 
 
 @pytest.fixture(scope="module")

@@ -1,0 +1,1 @@
+"""Writes a law as source code for another language."""

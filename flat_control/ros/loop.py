@@ -8,7 +8,9 @@ from rclpy.node import Node
 from std_msgs.msg import String
 
 from flat_control.bags.teaching import open_reference
+from flat_control.errors import StateError
 from flat_control.ros.commands import CommandOutlet
+from flat_control.ros.decoding import StateDecoder
 from flat_control.ros.deriving import law_for
 from flat_control.ros.inbox import ReferenceInbox
 from flat_control.ros.metronome import NEWEST_ONLY, Metronome
@@ -39,8 +41,9 @@ class ControlLoop:
         self._inbox = ReferenceInbox(node, self.supervisor, worker, self.now)
         self._telemetry = Telemetry(node, self.supervisor, worker)
         self._state_type, topic = state_topic(law, options.state_type)
+        self._decode = StateDecoder(self._state_type).decode
         self._states = node.create_subscription(
-            self._state_type, topic, self._on_state, NEWEST_ONLY
+            self._state_type, topic, self._on_state, NEWEST_ONLY, raw=True
         )
 
     def tell(self, order: Callable[[int], Command | None]) -> None:
@@ -70,9 +73,13 @@ class ControlLoop:
             return f"listening on {topic}"
         return f"{topic} carries {', '.join(sorted(found))}, not {wanted}: see state_type"
 
-    def _on_state(self, message: Any) -> None:
+    def _on_state(self, data: bytes) -> None:
         began, now = time.perf_counter(), self.now()
-        self._send(now, self.supervisor.receive_state(now, message), began)
+        try:
+            command = self.supervisor.receive_state(now, self._decode(data))
+        except StateError as error:
+            command = self.supervisor.distrust(now, str(error))
+        self._send(now, command, began)
 
     def _on_tick(self) -> None:
         began, now = time.perf_counter(), self.now()

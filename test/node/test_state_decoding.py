@@ -1,0 +1,52 @@
+"""The node's own reading of state messages, against what the middleware writes."""
+
+import pytest
+from geometry_msgs.msg import PoseStamped, PoseWithCovarianceStamped
+from hypothesis import given
+from hypothesis import strategies as st
+from machines import Helicopter, Robot
+from nav_msgs.msg import Odometry
+from rclpy.serialization import serialize_message
+from sensor_msgs.msg import JointState
+
+from flat_control.errors import StateError
+from flat_control.ros.decoding import StateDecoder
+from flat_control.supervisor.messages import pose_of, stamp_of
+
+TEXTS = st.text("ab_/é", max_size=9)
+NUMBERS = st.floats(allow_nan=False)
+
+
+@pytest.mark.parametrize("kind", [Odometry, PoseStamped, PoseWithCovarianceStamped])
+@given(frame=TEXTS, child=TEXTS, numbers=st.tuples(*[NUMBERS] * 6))
+def test_poses(kind, frame, child, numbers):
+    message = Robot(kind=kind).message(1.7e9 + 0.25)
+    message.header.frame_id = frame
+    if kind is Odometry:
+        message.child_frame_id = child
+    p, q = pose_of(message).position, pose_of(message).orientation
+    p.x, p.y, q.x, q.y, q.z, q.w = numbers
+    decoded = StateDecoder(kind).decode(serialize_message(message))
+    p, q = pose_of(decoded).position, pose_of(decoded).orientation
+    assert (p.x, p.y, q.x, q.y, q.z, q.w) == numbers
+    assert (decoded.header.frame_id, stamp_of(decoded)) == (frame, stamp_of(message))
+
+
+@given(TEXTS, *(st.lists(items, max_size=5) for items in (TEXTS, NUMBERS, NUMBERS)))
+def test_joint_states(frame, names, positions, velocities):
+    message = JointState(name=names, position=positions, velocity=velocities, effort=[1.0])
+    message.header.frame_id = frame
+    decoded = StateDecoder(JointState).decode(serialize_message(message))
+    assert [decoded.name, list(decoded.position), list(decoded.velocity)] == [
+        names,
+        positions,
+        velocities,
+    ]
+
+
+@pytest.mark.parametrize("machine", [Robot(), Helicopter()])
+def test_a_message_that_is_cut_short_is_refused(machine):
+    data = serialize_message(machine.message(1.0))
+    for size in range(4, 80):
+        with pytest.raises(StateError):
+            StateDecoder(machine.kind).decode(data[:size])

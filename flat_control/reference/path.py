@@ -1,6 +1,7 @@
 """A path without times becomes smooth legs, with a stop and perhaps a turn between them."""
 
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
@@ -35,8 +36,15 @@ SAME_HEADING = 0.15  # rad
 CREEP = 0.02  # m/s where a file asks for no speed at all
 KINK = 0.25  # relative change of the tangent in one step of the grid
 GRID_STEP = 0.02  # m
-MAX_GRID = 200_000  # points in a leg, beyond those that its bends need
-MAX_LEGS = 10_000
+MAX_GRID = 1_000_000  # points, beyond those that the bends need
+MAX_STOPS = 10_000
+
+
+class _Detail(NamedTuple):
+    """How closely a path is followed and how finely it is timed, both in metres."""
+
+    scatter: float
+    grid_step: float
 
 
 def timed_path(
@@ -59,16 +67,21 @@ def timed_path(
     points, wanted = points[kept], wanted[kept]
     given = _given_gears(points, None if yaw is None else yaw[kept], speeds, kept)
     ends, gears = _legs(points, given, scatter, may_reverse=budget.speed[0] > 0)
-    if len(gears) > MAX_LEGS:
-        raise BadReferenceError(f"{source}: {len(gears):,} sharp corners; the most is {MAX_LEGS:,}")
+    _check_stops(len(ends), source)
     if abs(start_speed) > CREEP:
         first_yaw = None
+    detail = _Detail(scatter, max(GRID_STEP, arc_lengths(points)[-1] / MAX_GRID))
     legs: list[Motion] = []
     for (first, last), gear in zip(pairwise(ends), gears, strict=True):
         leg = slice(first, last + 1)
-        legs += _driven(points[leg], wanted[leg], scatter, gear, budget, 0 if legs else start_speed)
+        legs += _driven(points[leg], wanted[leg], detail, gear, budget, 0 if legs else start_speed)
     motions = _with_turns(legs, first_yaw, last_yaw, 2 * SAME_HEADING if scatter else 0.0, budget)
     return in_sequence(motions)
+
+
+def _check_stops(count: int, source: str) -> None:
+    if count > MAX_STOPS:
+        raise BadReferenceError(f"{source}: it needs {count:,} stops; the most is {MAX_STOPS:,}")
 
 
 def _wanted_speeds(speeds: Array | None, needs: Needs, count: int) -> Array:
@@ -129,11 +142,11 @@ def _legs(
 
 
 def _driven(
-    points: Array, wanted: Array, scatter: float, gear: int, budget: Budget, start_speed: float
+    points: Array, wanted: Array, detail: _Detail, gear: int, budget: Budget, start_speed: float
 ) -> list[Motion]:
     """One motion along a leg, or more if the curve through its points turns out to have a kink."""
     given = arc_lengths(points)
-    curve, grid = _curve_along(points, given, scatter)
+    curve, grid = _curve_along(points, given, detail)
     tangent = curve(grid, 1)
     kinks = np.abs(np.diff(tangent)) / np.maximum(np.abs(tangent[1:]), 1e-12)
     kinks += np.abs(tangent[1:]) < KINK  # a curve that stalls has smoothed a detour away
@@ -141,15 +154,15 @@ def _driven(
         speeds = np.sqrt(np.interp(grid, given, wanted**2))
         return [drive(curve, grid, speeds, gear, budget, start_speed)]
     cut = 1 + int(np.abs(given[1:-1] - grid[kinks.argmax()]).argmin())
-    before = _driven(points[: cut + 1], wanted[: cut + 1], scatter, gear, budget, start_speed)
-    return before + _driven(points[cut:], wanted[cut:], scatter, gear, budget, 0.0)
+    before = _driven(points[: cut + 1], wanted[: cut + 1], detail, gear, budget, start_speed)
+    return before + _driven(points[cut:], wanted[cut:], detail, gear, budget, 0.0)
 
 
-def _curve_along(points: Array, given: Array, scatter: float) -> tuple[Curve, Array]:
+def _curve_along(points: Array, given: Array, detail: _Detail) -> tuple[Curve, Array]:
     """A cubic spline from the first point to the last, and a grid that resolves it."""
     along = subdivided(given, pieces_to_hug(points))
     local = np.interp(along, given, points - points[0])
-    deviation = np.full(len(along), max(scatter, FINEST))
+    deviation = np.full(len(along), max(detail.scatter, FINEST))
     xy = np.column_stack([local.real, local.imag])
     spline = fit_spline(along, xy, deviation, degree=3, quiet=2, pinned=True)
 
@@ -157,8 +170,7 @@ def _curve_along(points: Array, given: Array, scatter: float) -> tuple[Curve, Ar
         return spline(where, order) @ np.array([1, 1j]) + (points[0] if order == 0 else 0)
 
     knots = np.unique(spline.t)
-    step = max(GRID_STEP, along[-1] / MAX_GRID)
-    return curve, subdivided(knots, np.maximum(np.ceil(np.diff(knots) / step), 8))
+    return curve, subdivided(knots, np.maximum(np.ceil(np.diff(knots) / detail.grid_step), 8))
 
 
 def _with_turns(
@@ -188,6 +200,7 @@ def _on_the_spot(point: complex, headings: Array, budget: Budget) -> Motion:
     headings = headings[spaced_out(headings, SAME_POINT)]
     directions = np.sign(np.diff(headings))
     stops = headings[np.flatnonzero(np.diff(np.r_[0, directions, 0]))]
+    _check_stops(len(stops), budget.source)
     turns = [turn(np.array([point.real, point.imag, a]), b - a, budget) for a, b in pairwise(stops)]
     return (
         in_sequence(turns) if turns else standing(np.array([point.real, point.imag, headings[0]]))

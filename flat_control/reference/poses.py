@@ -6,6 +6,7 @@ from scipy.ndimage import maximum_filter1d, median_filter, uniform_filter1d
 
 from flat_control.errors import BadReferenceError
 from flat_control.reference import recording
+from flat_control.reference.arcs import along_arcs
 from flat_control.reference.motion import Array, Motion, spaced_out, standing, subdivided, wrapped
 from flat_control.reference.needs import Needs
 from flat_control.reference.recording import COARSE, FINEST, SPARSE, samples_in, spacing
@@ -17,7 +18,6 @@ CUSP = np.radians(135)
 SHORTEST_STRIDE = 0.003  # m
 GUESSED_HEADING = 0.3  # rad of deviation: enough to keep a robot at rest from turning
 GENTLE = (0.02, 0.04)  # m/s² and rad/s² that are usual anywhere
-BLEND = 2e-4  # m and rad by which the motion may cut the corner at a grid point
 LARGEST_MISFIT = 0.05  # m, beyond what the noise explains
 LARGEST_SLIP = 0.05  # m/s
 
@@ -39,7 +39,7 @@ def drivable(times: Array, points: Array, yaw: Array | None, needs: Needs, sourc
     limits = np.column_stack([needs.command_min, needs.command_max])
     grid, fitted = _fitted(times, poses, deviations, limits)
     _check_fit(grid, fitted, times, points, deviations[0], source)
-    return _blended(grid, fitted.T + origin)
+    return along_arcs(grid, fitted + origin[:, None])
 
 
 def _cleaned(times: Array, poses: Array) -> tuple[Array, Array, Array]:
@@ -179,22 +179,3 @@ def _usual_accelerations(times: Array, poses: Array, scatter: Array, grid: Array
         ):
             row += np.interp(grid, times[1:-1], median_filter(size, 5, mode="mirror"))
     return usual
-
-
-def _blended(grid: Array, poses: Array) -> Motion:
-    """Straight steps joined by parabolas: velocities are continuous and never overshoot."""
-    steps = np.diff(grid)
-    rates = np.diff(poses, axis=0) / steps[:, None]
-    kinks = np.pad(np.diff(rates, axis=0), ((1, 1), (0, 0)))
-    room = np.pad(np.minimum(steps[:-1], steps[1:]) / 2, 1, mode="edge")
-    widths = np.minimum(room, 4 * BLEND / np.maximum(np.abs(kinks).max(axis=1), 1e-12))
-
-    def at(times: Array) -> Array:
-        step = np.searchsorted(grid[1:-1], times, side="right")
-        result = poses[step] + rates[step] * (times - grid[step])[:, None]
-        for corner in (step, step + 1):
-            depth = np.maximum(widths[corner] - np.abs(times - grid[corner]), 0.0)
-            result += kinks[corner] * (depth**2 / (4 * widths[corner]))[:, None]
-        return result
-
-    return Motion(float(grid[-1]), at)

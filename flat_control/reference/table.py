@@ -110,7 +110,8 @@ class Table:
         widths = {len(line.split(separator)) for line in lines}
         if widths != {len(self.header)}:
             return None
-        if separator != "," and not any("." in line for line in lines):
+        sample = [cell.strip() for line in lines[:PREAMBLE] for cell in line.split(separator)]
+        if _decimal_mark(sample, self._separator) == "," and not any("." in line for line in lines):
             lines = [line.replace(",", ".") for line in lines]
         try:
             rows = np.loadtxt(lines, delimiter=separator, usecols=columns, ndmin=2, comments=None)

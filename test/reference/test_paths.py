@@ -69,8 +69,8 @@ def test_tight_limits_and_rate_limits_keep_a_margin(name):
         ROBOT, speed=3.0, command_min=(-0.2, -0.5), command_max=(0.6, 0.7), command_rate=(0.3, 0.4)
     )
     _, v, omega, _ = twist(driven(PATHS[name][0], needs=needs))
-    assert -0.19 < v.min() and v.max() < 0.55
-    assert -0.42 < omega.min() and omega.max() < 0.58
+    assert v.min() > -0.19 and v.max() < 0.55
+    assert omega.min() > -0.42 and omega.max() < 0.58
     assert np.abs(np.diff(v)).max() / 0.01 < 0.27
     assert np.abs(np.diff(omega)).max() / 0.01 < 0.36
 

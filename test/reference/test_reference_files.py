@@ -106,6 +106,7 @@ def test_flat_outputs_are_matched_by_name_and_unit(tmp_path):
         ("t,x,y\n0,0,0\n1,1\n", "line 3: 2 cells"),
         ("t,x,y\n0,0,0\n1,0,5,0,25\n", "decimal commas"),
         ("t;x;y\n0;0;0\n1;1,250;0\n2;1.500;0\n", "thousands separator"),
+        ("t\tx\ty\n0\t0\t0\n1\t1,250\t0\n", "thousands separator"),
         ("t,x,x,y\n0,0,0,0\n", "both 'x' and 'x'"),
         ("t,x [furlong],y\n0,0,0\n", "unknown unit 'furlong'"),
         ("t,x,y\n0,0,0\n2,1,0\n1,2,0\n", "time goes back"),

@@ -8,7 +8,7 @@ from importlib.util import find_spec
 
 from benchmarks.table import print_rows
 
-PARTS = ("speed",)
+PARTS = ("speed", "tracking", "node", "sweep")
 
 
 def main() -> None:

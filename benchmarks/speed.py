@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 import flat_control as fc
+from benchmarks.c_law import compiled_lap
 from benchmarks.course import DURATION, Course, law_of, run_lap
 from benchmarks.helicopter import HALF_TURN
 from benchmarks.helicopter_by_hand import discrete_law
@@ -52,6 +53,7 @@ def _rows(us: Mapping[str, float]) -> Iterator[Row]:
     yield Row(
         "step, reference 100 times as long", us["long"], "the short one", us["short"], "µs", 1.1
     )
+    yield Row("helicopter step, exported C", us["C"], BY_HAND, us[BY_HAND], "µs")
     for course in (CIRCLE, SLALOM):
         yield Row(f"{course.title}: step, auto", us[course.title], "Kanayama", us["Kanayama"], "µs")
     yield Row(f"{SLALOM.title}: step, auto", us[SLALOM.title], "NMPC", us["robot NMPC"], "µs")
@@ -73,7 +75,7 @@ def _microseconds(job: Job) -> float:
 
 
 def _bare_laws(states: Sequence[Sequence[float]]) -> dict[str, Job]:
-    """Each gets its reference ready-made: the one as samples, the other as differences."""
+    """Each gets its reference ready-made: η as differences, the others as samples."""
     law = law_of("helicopter")
     windows = [HALF_TURN.reference.at(T * np.arange(k, k + 5)).T for k in range(STEPS)]
     samples = [window.ravel().tolist() for window in windows]
@@ -83,8 +85,10 @@ def _bare_laws(states: Sequence[Sequence[float]]) -> dict[str, Job]:
     jobs = {
         BY_HAND: _job(discrete_law(T, BANDWIDTH), list(zip(states, samples, strict=True))),
         "η": _job(eta, [(x, (), (), d) for x, d in zip(states, differences, strict=True)]),
+        "C": compiled_lap(T, BANDWIDTH, states, HALF_TURN.reference.at(T * np.arange(STEPS + 5))),
     }
     np.testing.assert_allclose([result[0] for result in jobs["η"]()], jobs[BY_HAND](), atol=1e-8)
+    np.testing.assert_allclose(jobs["C"](), jobs[BY_HAND](), atol=1e-8)
     return jobs
 
 

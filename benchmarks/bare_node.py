@@ -1,0 +1,48 @@
+"""An rclpy node that only answers, with one message made beforehand."""
+
+import argparse
+from contextlib import suppress
+
+import rclpy
+from geometry_msgs.msg import TwistStamped
+from nav_msgs.msg import Odometry
+from rclpy.executors import ExternalShutdownException
+from rclpy.task import Future
+from sensor_msgs.msg import JointState
+from std_msgs.msg import Float64MultiArray
+
+from flat_control.ros.metronome import NEWEST_ONLY
+from flat_control.ros.running import make_executor
+
+TOPICS = {
+    "helicopter": ((JointState, "joint_states"), (Float64MultiArray, "commands")),
+    "mobile_robot": ((Odometry, "odom"), (TwistStamped, "cmd_vel")),
+}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("model", choices=TOPICS)
+    parser.add_argument("namespace")
+    parser.add_argument("executor", choices=("default", "events"))
+    parser.add_argument("--period", type=float, help="Answer on a timer, not to each state.")
+    args = parser.parse_args()
+    rclpy.init()
+    node = rclpy.create_node("bare", namespace=args.namespace)
+    states, commands = TOPICS[args.model]
+    publisher = node.create_publisher(*commands, 10)
+    answer = TwistStamped() if args.model == "mobile_robot" else Float64MultiArray(data=[0.3, 0.3])
+    if args.period:
+        node.create_subscription(*states, lambda _: None, NEWEST_ONLY)
+        node.create_timer(args.period, lambda: publisher.publish(answer))
+    else:
+        node.create_subscription(*states, lambda _: publisher.publish(answer), NEWEST_ONLY)
+    executor = make_executor() if args.executor == "events" else rclpy.get_global_executor()
+    executor.add_node(node)
+    with suppress(KeyboardInterrupt, ExternalShutdownException):
+        while rclpy.ok():
+            executor.spin_until_future_complete(Future(), timeout_sec=0.5)
+
+
+if __name__ == "__main__":
+    main()

@@ -31,7 +31,7 @@ class ControllerNode(LifecycleNode):
     def __init__(self) -> None:
         super().__init__(NODE_NAME)
         self._loop: ControlLoop | None = None
-        self._active = False
+        self._active = self._shut_down = False
         self._failure = ""
         self._shown: Settings | None = None
         self._table = ParameterTable(self, [NodeOptions, Settings], self._change)
@@ -78,7 +78,11 @@ class ControllerNode(LifecycleNode):
         self._release()
         return _SUCCESS
 
-    on_shutdown = on_error = on_cleanup
+    on_error = on_cleanup
+
+    def on_shutdown(self, state: LifecycleState) -> TransitionCallbackReturn:
+        self._shut_down = True
+        return self.on_cleanup(state)
 
     def destroy_node(self) -> None:
         self._release()
@@ -118,6 +122,8 @@ class ControllerNode(LifecycleNode):
         return response
 
     def _idle_reason(self) -> str:
+        if self._shut_down:
+            return "shut down"
         if self._loop is None:
             cause = f": {self._failure}" if self._failure else ""
             return f"waiting for the lifecycle transition configure{cause}"

@@ -75,6 +75,7 @@ def test_lifecycle(start):
     assert rig.begin().run(3)[-1][0] > 0.3 and abs(rig.machine.y) < 1e-3
     assert rig.transition("active_shutdown")
     rig.wait(lambda: rig.commands[-1] == ZERO)
+    rig.says("shut down", rig.show)
 
 
 def test_commands_nothing_before_a_state_and_a_reference(start):

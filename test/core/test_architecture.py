@@ -1,0 +1,38 @@
+"""Imports run one way, as docs/architecture.md says."""
+
+import ast
+from pathlib import Path
+
+import pytest
+
+import flat_control
+
+PACKAGE = Path(flat_control.__file__).parent
+ORDER = [
+    *("errors", "files", "settings", "law", "model", "synthesis", "analysis", "reference"),
+    *("control", "export", "supervisor", "bags", "loading", "offline", "ros", "cli"),
+]
+CONFINED = {"sympy": {"model", "synthesis", "analysis"}, "rclpy": {"ros"}, "rosbags": {"bags"}}
+
+
+def imports_of(part):
+    """Each imported module, as the list of its dotted names."""
+    for path in [*PACKAGE.glob(f"{part}.py"), *PACKAGE.glob(f"{part}/*.py")]:
+        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+            if isinstance(node, ast.ImportFrom):
+                yield node.module.split(".")
+            elif isinstance(node, ast.Import):
+                yield from (alias.name.split(".") for alias in node.names)
+
+
+def test_every_part_has_its_place():
+    parts = {path.relative_to(PACKAGE).parts[0] for path in PACKAGE.rglob("*.py")}
+    assert {part.removesuffix(".py") for part in parts} == {*ORDER, "__init__", "__main__"}
+
+
+@pytest.mark.parametrize("part", ORDER)
+def test_a_part_imports_only_those_before_it(part):
+    modules = list(imports_of(part))
+    own = {names[1] for names in modules if names[0] == "flat_control"}
+    assert own <= set(ORDER[: ORDER.index(part) + 1])
+    assert all(part in CONFINED.get(names[0], {part}) for names in modules)

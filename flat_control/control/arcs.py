@@ -9,9 +9,10 @@ import math
 import numpy as np
 from scipy.linalg import solveh_banded
 
-from flat_control.control.feedforward import Feedforward, Grid, differences
+from flat_control.control.feedforward import Feedforward
 from flat_control.control.geometry import Planar, Vector
 from flat_control.control.plant import Plant
+from flat_control.control.windows import Grid, differences
 from flat_control.law.functions import ON_ARRAYS
 
 # How much a wiggle of the heading costs beside a sideways miss of the position.

@@ -6,8 +6,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from flat_control.control.feedforward import Feedforward, Grid
+from flat_control.control.feedforward import Feedforward
 from flat_control.control.limits import Limits
+from flat_control.control.windows import Grid
 from flat_control.errors import BadReferenceError
 
 TOLERANCE = 0.01  # of the limit: a reference may run right at it

@@ -1,35 +1,19 @@
 """The states and commands that go with a reference: the paper's parameterization, on the grid."""
 
-import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from flat_control.control.plant import Plant
+from flat_control.control.windows import Grid, Windows
 from flat_control.law.lambdify import ARITHMETIC_FAULTS
 
 # In `auto`, the parameterization fades out a divisor below this part of its usual size.
 SOFT_PIVOT = 0.03
 CONSISTENCY = 0.05
-
-
-@dataclass(frozen=True)
-class Grid:
-    """A reference to be sampled at the times `phase + k*T`."""
-
-    at: Callable[[np.ndarray], np.ndarray]
-    duration: float
-    sample_time: float
-    phase: float = 0.0
-
-    @property
-    def count(self) -> int:
-        """How many of those times lie within the reference; at least one."""
-        return max(math.floor((self.duration - self.phase) / self.sample_time + 1e-6), 0) + 1
-
-    def times(self, count: int) -> np.ndarray:
-        return self.phase + self.sample_time * np.arange(count)
+# Euler's model is also run at this part of T, unless T is so short that rounding would prevail.
+FINE_STEP, SLOW_ENOUGH = 0.125, 0.015
 
 
 @dataclass(frozen=True)
@@ -52,31 +36,10 @@ class Feedforward:
     pivots: np.ndarray  # what the parameterization divided by
 
 
-def differences(samples: Sequence[np.ndarray], R: Sequence[int]) -> np.ndarray:
-    """Δ^0..Δ^R of each component, from `samples[i]`, the flat output i steps on."""
-    rows = []
-    for output, r in enumerate(R):
-        shifts = np.array([sample[output] for sample in samples[: r + 1]])
-        for _ in range(r + 1):
-            rows.append(shifts[0])
-            shifts = np.diff(shifts, axis=0)
-    return np.array(rows)
-
-
 def from_flat_output(plant: Plant, grid: Grid, *, exact: bool) -> Feedforward:
     law = plant.law
-    margin = max(law.R) + law.look_back + 1
-    inside = grid.at(grid.times(grid.count)).T
-    last = grid.at(np.array([grid.duration])).T
-    before = _beyond(inside[:, ::-1], inside[:, :1], margin, law.R)[:, ::-1]
-    samples = np.hstack([before, inside, _beyond(inside, last, margin, law.R)])
-
-    def windows(first: int, count: int, direction: int = 1) -> np.ndarray:
-        starts = [margin + first + direction * shift for shift in range(max(law.R) + 1)]
-        shifted = [np.hstack([samples[:, start : start + count], last]) for start in starts]
-        return differences(shifted, law.R)
-
-    forward = windows(-law.look_back, law.look_back + grid.count)
+    windows = Windows(grid, law.R, law.look_back)
+    forward = windows.over(1, first=-law.look_back)
     plain = _parameterize(plant, forward, soft=not exact)
     # Softening may have spoiled a sound result, or the reference may leave the first branch.
     for follow in (False, True) if not exact else (True,):
@@ -86,34 +49,18 @@ def from_flat_output(plant: Plant, grid: Grid, *, exact: bool) -> Feedforward:
             plain = max(plain, retried, key=lambda candidate: candidate.reachable.sum())
     if exact or not (law.euler and plant.continuous) or law.look_back or law.look_ahead:
         return plain
-    return _without_euler_defect(plant, plain, windows(0, grid.count, direction=-1))
-
-
-def _beyond(samples: np.ndarray, end: np.ndarray, count: int, R: Sequence[int]) -> np.ndarray:
-    """`count` more samples: at rest at `end`, or where that would jolt the inputs, moving on."""
-    rest = np.tile(end, count)
-    if not any(map(_jolts, samples, rest, R)):
-        return rest
-    return np.array([_extrapolated(y[-r - 1 :], count) for y, r in zip(samples, R, strict=True)])
-
-
-def _jolts(samples: np.ndarray, more: np.ndarray, order: int) -> bool:
-    jolt = np.abs(np.diff(np.hstack([samples[-order - 1 :], more]), order)).max()
-    return bool(jolt > 2 * np.abs(np.diff(samples, order)).max(initial=0))
-
-
-def _extrapolated(known: np.ndarray, count: int) -> np.ndarray:
-    """A polynomial, summed up from its differences, which keeps their digits."""
-    more = np.zeros(count)
-    for degree in reversed(range(len(known))):
-        more = np.diff(known, degree)[-1] + np.cumsum(more)
-    return more
+    return _without_euler_defect(plant, plain, windows)
 
 
 def usual_pivots(plant: Plant) -> np.ndarray:
     """The sizes of the parameterization's divisors at the operating point, as a column."""
     state, _, _, window = (np.reshape(part, (-1, 1)) for part in plant.operating_point)
     return np.abs(plant.function("parameterization")(window, state)[2])
+
+
+def _solver(plant: Plant, soft: bool) -> Callable[..., list[np.ndarray]]:
+    widths = (SOFT_PIVOT * usual_pivots(plant)[:, 0]).tolist() if soft else None
+    return plant.function("parameterization", pivot_widths=widths)
 
 
 def _followed_branch(plant: Plant, windows: np.ndarray) -> np.ndarray:
@@ -135,15 +82,13 @@ def _parameterize(
     back = plant.law.look_back
     if nearby is None:
         nearby = np.tile(np.reshape(plant.operating_point[0], (-1, 1)), windows.shape[1])
-    widths = SOFT_PIVOT * usual_pivots(plant)[:, 0]
-    solve = plant.function("parameterization", pivot_widths=widths.tolist() if soft else None)
-    states, inputs, pivots = solve(windows, nearby)
+    states, inputs, pivots = _solver(plant, soft)(windows, nearby)
     (zeta,) = plant.function("zeta")(states, inputs)
     past = np.vstack([zeta[:0, back:], *(zeta[:, back - age : -age] for age in range(1, back + 1))])
     past[:, -1] = np.tile(zeta[:, -1], back)
     states, inputs = states[:, back:], inputs[:, back:]
     reachable = _is_reachable(plant, states, inputs)
-    if not reachable[-1] and (np.abs(pivots[:, -1]) < widths).any():
+    if not reachable[-1] and (np.abs(pivots[:, -1:]) < SOFT_PIVOT * usual_pivots(plant)).any():
         inputs[:, -1] = np.nan  # the model is singular at rest, so there is no point to hold
     (commands,) = plant.function("commands")(states, inputs)
     reachable = np.append(reachable[:-1], True) & np.isfinite(commands[:, :-1]).all(axis=0)
@@ -168,24 +113,35 @@ def _is_reachable(plant: Plant, states: np.ndarray, inputs: np.ndarray) -> np.nd
     return (miss <= allowed).all(axis=0)
 
 
-def _without_euler_defect(plant: Plant, plain: Feedforward, backward: np.ndarray) -> Feedforward:
-    """The trajectory of the continuous plant, to second order in T.
-
-    Euler's model errs to first order in T, and run backward in time it errs the other way. The mean
-    of both gives the continuous state and input; the input to hold is that at mid-interval.
-    """
+def _without_euler_defect(plant: Plant, plain: Feedforward, windows: Windows) -> Feedforward:
+    """Of several tries at the continuous plant's trajectory, the one that fits that plant best."""
     candidates = [plain]
-    for widths in ((SOFT_PIVOT * usual_pivots(plant)[:, 0]).tolist(), None):
-        solve = plant.function("parameterization", {"T": -plant.sample_time}, widths)
-        states, inputs, pivots = solve(backward, plain.states)
-        states = plain.states + np.array(plant.geometry.minus(states, plain.states)) / 2
-        inputs = (plain.model_inputs + inputs) / 2
-        inputs[:, :-2] = (inputs[:, :-2] + inputs[:, 1:-1]) / 2
-        (commands,) = plant.function("commands")(states, inputs)
-        candidates.append(replace(plain, states=states, commands=commands))
-        if (np.abs(pivots) > 6 * SOFT_PIVOT * usual_pivots(plant)).all():
-            break  # softening changed nothing
+    softening_matters = not (np.abs(plain.pivots) > 6 * SOFT_PIVOT * usual_pivots(plant)).all()
+    for step in (1, FINE_STEP) if plant.sample_time >= SLOW_ENOUGH else (1,):
+        both_ways = {way: windows.over(way) for way in (step, -step)}
+        for soft in (True, False) if softening_matters else (False,):
+            states, commands = _mean_of_both_ways(plant, plain, both_ways, soft=soft)
+            candidates.append(replace(plain, states=states, commands=commands))
     return min(candidates, key=lambda candidate: _defect(plant, candidate))
+
+
+def _mean_of_both_ways(
+    plant: Plant, plain: Feedforward, both_ways: Mapping[float, np.ndarray], *, soft: bool
+) -> tuple[np.ndarray, np.ndarray]:
+    """The states and commands, to second order in the step.
+
+    Euler's model errs to first order, and run backward in time it errs the other way. The mean of
+    both gives the continuous state and input; the input to hold is that at mid-interval.
+    """
+    offsets, inputs = np.zeros_like(plain.states), np.zeros_like(plain.model_inputs)
+    for step, windows in both_ways.items():
+        one_way = _solver(plant.for_arrays(step * plant.sample_time), soft)(windows, plain.states)
+        offsets += np.array(plant.geometry.minus(one_way[0], plain.states)) / 2
+        inputs += one_way[1] / 2
+    inputs[:, :-2] = (inputs[:, :-2] + inputs[:, 1:-1]) / 2
+    inputs[:, -1] = plain.model_inputs[:, -1]
+    states = plain.states + offsets
+    return states, plant.function("commands")(states, inputs)[0]
 
 
 def _defect(plant: Plant, feedforward: Feedforward) -> float:

@@ -8,11 +8,12 @@ from scipy.ndimage import minimum_filter1d, uniform_filter1d
 
 from flat_control.control.arcs import from_poses
 from flat_control.control.feasibility import Feasibility, away_from_zero
-from flat_control.control.feedforward import Feedforward, Grid, from_flat_output, usual_pivots
+from flat_control.control.feedforward import Feedforward, from_flat_output, usual_pivots
 from flat_control.control.limits import Limits
 from flat_control.control.plant import Plant
 from flat_control.control.regulator import KNOT_SPACING, Regulator, jacobian
 from flat_control.control.setup import error_recurrences, response_rate
+from flat_control.control.windows import Grid
 from flat_control.errors import BadReferenceError
 from flat_control.law.poles import coefficients_for
 from flat_control.reference.reference import Reference
@@ -35,7 +36,7 @@ class Plan:
         self, plant: Plant, reference: Reference, settings: Settings, limits: Limits, phase: float
     ) -> None:
         law = plant.law
-        self._plant = plant.for_arrays()
+        self._plant = plant.for_arrays(plant.sample_time)
         self._exact = settings.mode == "exact"
         self.bandwidth = response_rate(law, settings)
         self.coefficients = coefficients_for(error_recurrences(law, settings))
@@ -64,9 +65,7 @@ class Plan:
     def _build(self, poses: bool, grid: Grid) -> Feedforward:
         plant = self._plant
         if grid.sample_time != plant.sample_time:
-            plant = Plant(
-                plant.law, grid.sample_time, plant.parameters, plant.continuous, arrays=True
-            )
+            plant = plant.for_arrays(grid.sample_time)
         return (from_poses if poses else from_flat_output)(plant, grid, exact=self._exact)
 
     def _as_poses(self, grid: Grid, reference: Reference) -> Grid:

@@ -52,8 +52,8 @@ class Plant:
         except ARITHMETIC_FAULTS as fault:
             raise self._unusable(fault) from None
 
-    def for_arrays(self) -> "Plant":
-        return Plant(self.law, self.sample_time, self.parameters, self.continuous, arrays=True)
+    def for_arrays(self, sample_time: float) -> "Plant":
+        return Plant(self.law, sample_time, self.parameters, self.continuous, arrays=True)
 
     def inputs(self, state: Vector, command: Vector) -> Vector:
         return self._inputs(state, command)[0]

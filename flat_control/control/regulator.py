@@ -133,9 +133,7 @@ class Regulator:
         plant, geometry = self._plant, self._plant.geometry
         count, m = states.shape[1], len(plant.law.inputs)
         if plant.law.wheeled:
-            states = np.zeros_like(
-                states
-            )  # in its own frame, so that UTM coordinates lose no digits
+            states = np.zeros_like(states)  # its own frame: UTM coordinates would lose digits
         inputs, to_commands = np.asarray(plant.inputs(states, commands)), plant.function("commands")
 
         def commanded(offset: np.ndarray) -> np.ndarray:
@@ -178,9 +176,8 @@ class Regulator:
         def outputs(offset: np.ndarray) -> np.ndarray:
             states, inputs = np.split(point + offset, [n])
             past = np.tile(zeta(states, inputs)[0], (law.look_back, 1))
-            return flat_output(states, past, np.tile(inputs, (law.look_ahead + max(law.R) + 1, 1)))[
-                0
-            ]
+            future = np.tile(inputs, (law.look_ahead + max(law.R) + 1, 1))
+            return flat_output(states, past, future)[0]
 
         return np.nan_to_num(jacobian(outputs, len(point), count))
 

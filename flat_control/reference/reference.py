@@ -18,6 +18,11 @@ from flat_control.reference.waypoints import through_waypoints
 ON_GRID = 1e-7  # of the spacing
 
 
+def through_samples(rows: Array) -> BSpline:
+    """Evenly spaced rows as a smooth function of the row's number."""
+    return make_interp_spline(np.arange(len(rows)), rows, min(7, len(rows) - 1))
+
+
 class Reference:
     """A function of time on [0, duration]. Make one with a class method, or load a file.
 
@@ -48,9 +53,7 @@ class Reference:
         rows = checked_rows(y, "samples", source)
         spacing = checked_size(spacing, "spacing")
 
-        @cache
-        def spline() -> BSpline:
-            return make_interp_spline(np.arange(len(rows)), rows, min(7, len(rows) - 1))
+        spline = cache(lambda: through_samples(rows))
 
         def at(times: Array) -> Array:
             position = times / spacing

@@ -54,12 +54,8 @@ class _LeastSquares:
         breaks: Array,
         degree: int,
     ) -> None:
-        self._values, self._deviation, self._breaks, self._degree = (
-            values,
-            deviation,
-            breaks,
-            degree,
-        )
+        self._values, self._deviation = values, deviation
+        self._breaks, self._degree = breaks, degree
         self.knots = np.pad(grid[breaks], degree, mode="edge")
         self._basis = BSpline.design_matrix(grid, self.knots, degree, extrapolate=True)
         self._weighted = (sparse.diags(weights**2) @ self._basis).T.tocsr()

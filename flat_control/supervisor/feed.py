@@ -98,9 +98,8 @@ class StateFeed:
     def _objection(
         self, now: int, stamp: int, reading: Sequence[float], fresh: bool, own_clock: bool
     ) -> str:
-        if (
-            stamp and stamp == self._stamp and repr(reading) == repr(self._reading)
-        ):  # NaN equals no NaN
+        # Compared as text, since NaN equals no NaN.
+        if stamp and stamp == self._stamp and repr(reading) == repr(self._reading):
             return "its stamp and its values repeat"
         if own_clock and now - stamp > self.timeout:
             return (

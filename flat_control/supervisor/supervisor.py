@@ -118,10 +118,8 @@ class Supervisor:
 
     def start(self, now: int) -> Command | None:
         if self.mode in _UNTIL_TOLD:
-            self.mode, self.reason = (
-                "waiting",
-                "a state" if self.feed.problem(now) else "the next step",
-            )
+            self.mode = "waiting"
+            self.reason = "a state" if self.feed.problem(now) else "the next step"
         return self._conclude(("start", now, None))
 
     def pause(self, now: int) -> Command | None:

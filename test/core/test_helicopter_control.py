@@ -56,14 +56,13 @@ def test_exact_mode_predicts_whole_samples_of_delay_exactly():
 
 def test_the_defect_of_eulers_model_is_fed_forward():
     samples = fc.Reference.from_samples(half_turn(0.05 * np.arange(400)), 0.05)
-    assert (
-        flight(samples, 0.05)[0].max() < 5e-4 < 5e-3 < flight(samples, 0.05, mode="exact")[0].max()
-    )
+    assert flight(samples, 0.05)[0].max() < 2e-5
+    assert flight(samples, 0.05, mode="exact")[0].max() > 5e-3
 
 
 def test_sampling_too_slow_for_eta_is_left_to_the_regular_law():
     samples = fc.Reference.from_samples(half_turn(0.5 * np.arange(40)), 0.5)
-    assert flight(samples, 0.5)[0].max() < 0.03
+    assert flight(samples, 0.5)[0].max() < 5e-3
 
 
 @pytest.mark.parametrize("delay", [0.0, 0.2])

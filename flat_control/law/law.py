@@ -95,11 +95,13 @@ class Law:
             constants = ["T", *self.parameters, *(coefficients if name == "tracking" else ())]
             try:
                 program = Program.parse(documents.get(name), constants)
-                self._check_groups(program.arguments, arguments)
-                self._check_groups(program.results, results)
+                self.programs[name] = Program(
+                    self._ordered(program.arguments, arguments),
+                    program.steps,
+                    self._ordered(program.results, results),
+                )
             except ExpressionError as cause:
                 raise ExpressionError(f"program '{name}': {cause}") from None
-            self.programs[name] = program
 
     @staticmethod
     def _signatures() -> dict[str, tuple[list[str], list[str]]]:
@@ -119,7 +121,8 @@ class Law:
             "operating_point": ([], ["state", "past", "future", "reference"]),
         }
 
-    def _check_groups(self, groups: Mapping[str, tuple[Any, ...]], expected: list[str]) -> None:
+    def _ordered(self, groups: Mapping[str, Any], expected: list[str]) -> dict[str, Any]:
+        """The groups in the order of the signature, since JSON tools may sort keys."""
         sizes = {
             "state": len(self.states),
             "inputs": len(self.inputs),
@@ -131,11 +134,12 @@ class Law:
             "memory": self.memory_size,
             "reference": sum(self.R) + len(self.R),
         }
-        if list(groups) != expected:
+        if set(groups) != set(expected):
             raise ExpressionError(f"expected the groups {expected}, not {list(groups)}")
         for name, group in groups.items():
             if len(group) != sizes.get(name, len(group)):
                 raise ExpressionError(f"'{name}' needs {sizes[name]} entries, not {len(group)}")
+        return {name: groups[name] for name in expected}
 
     def _entry(self, key: str, kind: type) -> Any:
         if type(self._document.get(key)) is not kind:

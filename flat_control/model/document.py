@@ -57,6 +57,7 @@ class Entry:
 
 
 def parse_document(text: str, source: str) -> Entry:
+    text = text.replace("\N{NO-BREAK SPACE}", " ")  # as pasted from a web page or a PDF
     try:
         _refuse_tricks(text, source)
         root = yaml.compose(text, yaml.BaseLoader)

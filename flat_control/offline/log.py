@@ -32,13 +32,16 @@ def write_log(run: Run, path: str | Path) -> None:
 
 def read_log(path: str | Path, names: tuple[str, ...]) -> Array:
     """The columns `names` of a log, a row a step; NaN where a cell is empty."""
-    rows = csv.reader(io.StringIO(read_text(path, LogError, _MAX_BYTES), newline=""))
+    text = read_text(path, LogError, _MAX_BYTES)
+    separator = max(",;\t", key=text.partition("\n")[0].count)  # a spreadsheet may have saved it
+    rows = csv.reader(io.StringIO(text, newline=""), delimiter=separator)
     try:
         header = [name.strip() for name in next(rows, [])]
         if missing := [name for name in names if name not in header]:
             raise LogError(f"{path} is not a log of this model: no column {', '.join(missing)}")
         places = [header.index(name) for name in names]
-        values = [[float(row[place] or "nan") for place in places] for row in rows if any(row)]
+        filled = (row for row in rows if "".join(row).strip())
+        values = [[float(row[place] or "nan") for place in places] for row in filled]
     except (ValueError, IndexError, csv.Error):
         raise LogError(
             f"{path}, line {rows.line_num}: expected numbers for {', '.join(names)}"

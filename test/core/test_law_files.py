@@ -27,6 +27,11 @@ def test_a_saved_law_gives_the_same_commands(tmp_path, name):
     assert first_command(fc.load_law(tmp_path / "law.json")) == first_command(law_of(name))
 
 
+def test_the_order_of_keys_means_nothing():
+    text = json.dumps(json.loads(law_of("vtol").to_json()), sort_keys=True)
+    assert first_command(Law.from_json(text, "sorted.json")) == first_command(law_of("vtol"))
+
+
 def test_a_file_of_format_version_1_still_opens():
     released = fc.load_law(Path(__file__).parent / "vtol.v1.law.json")
     assert first_command(released) == pytest.approx(first_command(law_of("vtol")))

@@ -56,12 +56,12 @@ def test_a_declared_name_is_the_users_own(tmp_path, name):
         ("3² − 2·π", 9 - math.tau),
         ("8/4/2", 1),
         ("010", 10),
+        ("3\N{NO-BREAK SPACE}\N{EN DASH} 1", 2),
     ],
 )
 def test_numbers_as_people_type_them(tmp_path, typed, value):
-    assert model_from(tmp_path, cart("mass: 2", f"mass: {typed}")).parameters[
-        "mass"
-    ] == pytest.approx(value)
+    model = model_from(tmp_path, cart("mass: 2", f"mass:\N{NO-BREAK SPACE}{typed}"))
+    assert model.parameters["mass"] == pytest.approx(value)
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])

@@ -173,7 +173,7 @@ def test_an_earlier_log_shows_the_first_difference(tmp_path, replay):
     rows = [line.split(",") for line in earlier.read_text().splitlines()]
     column = rows[0].index("omega")
     rows[13][column] = str(float(rows[13][column]) + 0.01)
-    earlier.write_text("\n".join(map(",".join, rows)))
+    earlier.write_text("\n \n".join(map(";".join, rows)))
     with pytest.raises(AssertionError, match=r"step 12, t = 1\.2 s: omega is .* 1 of 31 steps"):
         fc.check_replay(bag, earlier, **keywords)
     fc.check_replay(bag, earlier, tolerance=0.011, **keywords)

@@ -8,11 +8,36 @@ from plants import A1, A2, A3, B1, B2, B3
 Vector = Sequence[float]
 
 
-def discrete_law(T: float, bandwidth: float) -> Callable[[Vector, Vector], Vector]:
-    """The paper's η, from the state and five samples each of elevation and travel.
+def plain_law(T: float, bandwidth: float) -> Callable[[Vector, Vector], Vector]:
+    """The paper's η in its own steps, from the state and five samples of each flat output."""
+    pole = exp(-bandwidth * T)
+    a = (pole**2, -2 * pole)
+    b = (pole**4, -4 * pole**3, 6 * pole**2, -4 * pole)
 
-    It is written for speed: constants are formed once, and nothing is computed twice or checked.
-    """
+    def lift(y0: float, y1: float, y2: float) -> float:
+        """u1 cos(pitch), from three successive elevations."""
+        return ((y2 - 2 * y1 + y0) / T**2 - A1 * sin(y0) - A2 * cos(y0)) / B2
+
+    def law(state: Vector, reference: Vector) -> Vector:
+        z0, y0, p0, travel_rate, elevation_rate, pitch_rate = state
+        r0, r1, r2, r3, r4, s0, s1, s2, s3, s4 = reference
+        y1, z1, p1 = y0 + T * elevation_rate, z0 + T * travel_rate, p0 + T * pitch_rate
+        y2 = r2 - a[0] * (y0 - r0) - a[1] * (y1 - r1)
+        y3 = r3 - a[0] * (y1 - r1) - a[1] * (y2 - r2)
+        y4 = r4 - a[0] * (y2 - r2) - a[1] * (y3 - r3)
+        z2 = 2 * z1 - z0 + T**2 * B1 * cos(y0) * tan(p0) * lift(y0, y1, y2)
+        z3 = 2 * z2 - z1 + T**2 * B1 * cos(y1) * tan(p1) * lift(y1, y2, y3)
+        z4 = s4 - b[0] * (z0 - s0) - b[1] * (z1 - s1) - b[2] * (z2 - s2) - b[3] * (z3 - s3)
+        p2 = atan((z4 - 2 * z3 + z2) / (T**2 * B1 * cos(y2) * lift(y2, y3, y4)))
+        u1 = lift(y0, y1, y2) / cos(p0)
+        u2 = ((p2 - 2 * p1 + p0) / T**2 - A3 * cos(y0) * sin(p0)) / B3
+        return (u1 + u2) / 2, (u1 - u2) / 2
+
+    return law
+
+
+def tuned_law(T: float, bandwidth: float) -> Callable[[Vector, Vector], Vector]:
+    """The same for speed: constants are formed once, and nothing is computed twice."""
     pole = exp(-bandwidth * T)
     c0, c1 = -(pole**2), 2 * pole
     d0, d1, d2, d3 = -(pole**4), 4 * pole**3, -6 * pole**2, 4 * pole

@@ -12,7 +12,7 @@ import flat_control as fc
 from benchmarks.c_law import compiled_lap
 from benchmarks.course import DURATION, Course, law_of, run_lap
 from benchmarks.helicopter import HALF_TURN
-from benchmarks.helicopter_by_hand import discrete_law
+from benchmarks.helicopter_by_hand import plain_law, tuned_law
 from benchmarks.robot import CIRCLE, SLALOM
 from benchmarks.table import Row
 from flat_control.control.plant import Plant
@@ -20,7 +20,7 @@ from flat_control.law.poles import coefficients_for, recurrence
 
 T, BANDWIDTH = 0.05, 2.0
 STEPS = round(DURATION / T)
-BY_HAND = "the law by hand"
+PLAIN, TUNED = "by hand, plain", "by hand, tuned"
 
 Job = Callable[[], Any]  # does STEPS steps
 
@@ -46,14 +46,15 @@ def measure(*, quick: bool) -> Iterator[Row]:
 
 def _rows(us: Mapping[str, float]) -> Iterator[Row]:
     step = "helicopter step, auto, limits"
-    yield Row("helicopter η alone", us["η"], BY_HAND, us[BY_HAND], "µs", 1.0)
-    yield Row(step, us["auto"], BY_HAND, us[BY_HAND], "µs", 3.0)
+    for peer in (PLAIN, TUNED):
+        yield Row("helicopter η alone", us["η"], peer, us[peer], "µs", 1.0)
+        yield Row(step, us["auto"], peer, us[peer], "µs", 3.0)
     yield Row(step, us["auto"], "NMPC", us["NMPC"], "µs", 0.01)
-    yield Row("helicopter step, exact, limits", us["exact"], BY_HAND, us[BY_HAND], "µs")
+    yield Row("helicopter step, exact, limits", us["exact"], PLAIN, us[PLAIN], "µs")
     yield Row(
         "step, reference 100 times as long", us["long"], "the short one", us["short"], "µs", 1.1
     )
-    yield Row("helicopter step, exported C", us["C"], BY_HAND, us[BY_HAND], "µs")
+    yield Row("helicopter step, exported C", us["C"], PLAIN, us[PLAIN], "µs")
     for course in (CIRCLE, SLALOM):
         yield Row(f"{course.title}: step, auto", us[course.title], "Kanayama", us["Kanayama"], "µs")
     yield Row(f"{SLALOM.title}: step, auto", us[SLALOM.title], "NMPC", us["robot NMPC"], "µs")
@@ -83,12 +84,13 @@ def _bare_laws(states: Sequence[Sequence[float]]) -> dict[str, Job]:
     gains = coefficients_for(recurrence([np.expm1(-BANDWIDTH * T)] * a) for a in law.orders)
     eta = Plant(law, T).function("tracking", gains)
     jobs = {
-        BY_HAND: _job(discrete_law(T, BANDWIDTH), list(zip(states, samples, strict=True))),
+        PLAIN: _job(plain_law(T, BANDWIDTH), list(zip(states, samples, strict=True))),
+        TUNED: _job(tuned_law(T, BANDWIDTH), list(zip(states, samples, strict=True))),
         "η": _job(eta, [(x, (), (), d) for x, d in zip(states, differences, strict=True)]),
         "C": compiled_lap(T, BANDWIDTH, states, HALF_TURN.reference.at(T * np.arange(STEPS + 5))),
     }
-    np.testing.assert_allclose([result[0] for result in jobs["η"]()], jobs[BY_HAND](), atol=1e-8)
-    np.testing.assert_allclose(jobs["C"](), jobs[BY_HAND](), atol=1e-8)
+    for commands in ([result[0] for result in jobs["η"]()], jobs[TUNED](), jobs["C"]()):
+        np.testing.assert_allclose(commands, jobs[PLAIN](), atol=1e-8)
     return jobs
 
 

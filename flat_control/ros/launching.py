@@ -3,8 +3,10 @@
 from pathlib import Path
 from typing import Any
 
+import yaml
 from launch.actions import DeclareLaunchArgument, ExecuteProcess, OpaqueFunction, Shutdown
 from launch.launch_description import LaunchDescription
+from launch.logging import launch_config
 from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
 
@@ -16,6 +18,8 @@ _TOPICS = {
     "helicopter": ("joint_states", "commands", f"{NODE_NAME}/joint_trajectory"),
 }
 _SWITCH: dict[str, Any] = {"default_value": "false", "choices": ["true", "false"]}
+# rosbag2 queues 10 messages, so a stall of 0.2 s would leave a gap, at which a replay ends.
+_JOURNAL_QOS = {"reliability": "reliable", "durability": "volatile", "history": "keep_all"}
 
 
 def describe_launch(launch_file: str, model: str, *, simulated: bool) -> LaunchDescription:
@@ -98,16 +102,20 @@ def _processes(given: dict[str, str], config: Path, model: str, simulated: bool)
 
 
 def _recorder(given: dict[str, str], model: str) -> ExecuteProcess:
-    names = (
-        given["state_topic"],
-        given["command_topic"],
-        _TOPICS[model][2],
-        f"{NODE_NAME}/journal",
-    )
-    topics = [str(Path("/", given["namespace"], name)) for name in (*names, "/diagnostics")]
+    def absolute(name: str) -> str:
+        return str(Path("/", given["namespace"], name))
+
+    journal = absolute(f"{NODE_NAME}/journal")
+    others = (given["state_topic"], given["command_topic"], _TOPICS[model][2], "/diagnostics")
+    qos_file = Path(launch_config.log_dir, "recorder_qos.yaml")
+    qos_file.write_text(yaml.safe_dump({journal: _JOURNAL_QOS}))
     folder = ["--output", given["bag"]] if given["bag"] else []
     return ExecuteProcess(
-        cmd=["ros2", "bag", "record", *folder, "--topics", *topics],
+        name="recorder",
+        cmd=[
+            *("ros2", "bag", "record", *folder, "--qos-profile-overrides-path", str(qos_file)),
+            *("--topics", journal, *map(absolute, others)),
+        ],
         output="screen",
         # Better to stop before the machine has moved than to lose the run that was to be kept.
         on_exit=Shutdown(reason="the recorder ended"),

@@ -2,6 +2,8 @@
 
 import csv
 import math
+import os
+import re
 import shutil
 import signal
 import subprocess
@@ -98,6 +100,26 @@ def test_launch_against_the_simulator_records_a_bag_that_replays(start, tmp_path
     process.send_signal(signal.SIGINT)
     watcher.wait(lambda: process.poll() is not None)
     assert process.returncode == 0
+    check_replay(tmp_path / "bag", tolerance=0.0)
+
+
+@needs_launch
+def test_a_recorder_that_stalls_loses_nothing_of_the_journal(start, tmp_path):
+    from flat_control.offline.replay import check_replay
+
+    watcher = start(Robot(), kind=Observer)
+    process = launch(watcher, "mobile_robot_sim", "record:=true", f"bag:={tmp_path / 'bag'}")
+    watcher.wait(lambda: re.search("Subscribed to .*journal", process.log.read_text()))
+    watcher.says("tracking")
+    recorder = int(re.search(r"\[recorder-.*pid \[(\d+)", process.log.read_text())[1])
+    os.kill(recorder, signal.SIGSTOP)
+    try:
+        watcher.spin(3.0)
+    finally:
+        os.kill(recorder, signal.SIGCONT)
+    watcher.spin(5.0)
+    process.send_signal(signal.SIGINT)
+    watcher.wait(lambda: process.poll() is not None)
     check_replay(tmp_path / "bag", tolerance=0.0)
 
 

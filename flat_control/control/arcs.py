@@ -8,9 +8,11 @@ import math
 
 import numpy as np
 from scipy.linalg import solveh_banded
+from scipy.ndimage import maximum_filter1d
 
 from flat_control.control.feedforward import Feedforward
 from flat_control.control.geometry import Planar, Vector
+from flat_control.control.limits import Limits
 from flat_control.control.plant import Plant
 from flat_control.control.windows import Grid, differences
 from flat_control.law.functions import ON_ARRAYS
@@ -21,14 +23,17 @@ LARGEST_SLIP = 0.2  # rad
 PLANE = Planar(ON_ARRAYS)
 
 
-def from_poses(plant: Plant, grid: Grid, *, exact: bool) -> Feedforward:
+def from_poses(plant: Plant, grid: Grid, limits: Limits, *, exact: bool) -> Feedforward:
     """Unless `exact`, each window is in the frame of its own pose, not of the world's origin."""
     law, T = plant.law, plant.sample_time
     ends_between_samples = grid.phase + (grid.count - 1 + 1e-6) * T < grid.duration
     count = grid.count + (ends_between_samples and not exact)
     poses = grid.at(grid.times(count)).T
+    needed = _twists(poses, T)
     poses = _joinable(_centred_on_steps(grid, poses) if grid.phase else poses)
-    twists = _twists(poses, T)
+    # Those refinements must not take a route past limits that it keeps itself.
+    low, high = np.array([limits.low]).T, np.array([limits.high]).T
+    twists = np.clip(_twists(poses, T), np.minimum(low, needed), np.maximum(high, needed))
 
     reach = max(law.R) + law.look_ahead
     motion = _neighbours(plant, poses, twists, range(-law.look_back, reach + 1), exact=exact)
@@ -104,7 +109,9 @@ def _joinable(poses: np.ndarray) -> np.ndarray:
         return poses
     ahead, left = _chords(poses)
     slip = np.clip(left * ahead / (ahead**2 + 1e-24), -LARGEST_SLIP, LARGEST_SLIP)
-    weight, stiffness = (ahead**2 + 1e-24) / 4, HEADING_STIFFNESS * (ahead**2 + 1e-24)
+    weight = (ahead**2 + 1e-24) / 4
+    # A short step beside long ones would take a swerve to mend a slip that hardly matters.
+    stiffness = 4 * HEADING_STIFFNESS * maximum_filter1d(weight, 5)
     bands = np.zeros((2, poses.shape[1]))
     right = np.zeros(poses.shape[1])
     # Where the robot stands or turns on the spot, the heading stays as given.

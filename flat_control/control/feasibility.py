@@ -26,6 +26,9 @@ class Feasibility:
         # Feedback absorbs a rate limit that binds more briefly than this.
         self._brief = 0.25 / rate
 
+    def holds(self, grid: Grid, feedforward: Feedforward) -> bool:
+        return bool(feedforward.reachable.all()) and not self._violation(grid, feedforward)
+
     def check_regular(self, grid: Grid, regular: np.ndarray, advice: str) -> None:
         if not regular.all():
             time = grid.phase + grid.sample_time * int(regular.argmin())
@@ -85,8 +88,7 @@ class Feasibility:
                 duration=grid.duration * factor,
                 sample_time=grid.sample_time * coarsening,
             )
-            feedforward = build(slow)
-            return bool(feedforward.reachable.all()) and not self._violation(slow, feedforward)
+            return self.holds(slow, build(slow))
 
         failing, passing = 1.0, 2.0
         while not passes(passing):

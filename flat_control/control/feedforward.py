@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.ndimage import gaussian_filter1d
 
 from flat_control.control.plant import Plant
 from flat_control.control.windows import Grid, Windows
@@ -145,6 +146,8 @@ def _mean_of_both_ways(
 
 
 def _defect(plant: Plant, feedforward: Feedforward) -> float:
+    """What cancels within a few samples, as around a kink, moves the machine nowhere."""
     states, commands = feedforward.states[:, :-1], feedforward.commands[:, :-1]
     following = plant.advance(states[:, :-1], commands[:, :-1], plant.sample_time)
-    return float(np.abs(plant.geometry.minus(following, states[:, 1:])).sum())
+    misses = np.array(plant.geometry.minus(following, states[:, 1:]))
+    return float(np.abs(gaussian_filter1d(misses, 5, mode="constant")).sum())

@@ -1,6 +1,5 @@
 """All that can be known before the machine moves, so that a step only has to look it up."""
 
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -9,6 +8,7 @@ from scipy.ndimage import minimum_filter1d, uniform_filter1d
 from flat_control.control.arcs import from_poses
 from flat_control.control.feasibility import Feasibility, away_from_zero
 from flat_control.control.feedforward import Feedforward, from_flat_output, usual_pivots
+from flat_control.control.kinks import rounded_off
 from flat_control.control.limits import Limits
 from flat_control.control.plant import Plant
 from flat_control.control.regulator import KNOT_SPACING, Regulator, jacobian
@@ -37,6 +37,7 @@ class Plan:
     ) -> None:
         law = plant.law
         self._plant = plant.for_arrays(plant.sample_time)
+        self._limits = limits
         self._exact = settings.mode == "exact"
         self.bandwidth = response_rate(law, settings)
         self.coefficients = coefficients_for(error_recurrences(law, settings))
@@ -50,7 +51,8 @@ class Plan:
             if law.wheeled and not poses and not self._exact:
                 grid, poses = self._as_poses(grid, reference), True
             build = partial(self._build, poses)
-            self.feedforward = build(grid)
+            as_given = poses or self._exact or reference.spacing is not None
+            self.feedforward = build(grid) if as_given else self._without_kinks(grid)
             self.pivots = self._pivots()
             self._check_regular(grid, self.feedforward)
             self._feasibility.check_limits(grid, self.feedforward, build)
@@ -66,7 +68,9 @@ class Plan:
         plant = self._plant
         if grid.sample_time != plant.sample_time:
             plant = plant.for_arrays(grid.sample_time)
-        return (from_poses if poses else from_flat_output)(plant, grid, exact=self._exact)
+        if poses:
+            return from_poses(plant, grid, self._limits, exact=self._exact)
+        return from_flat_output(plant, grid, exact=self._exact)
 
     def _as_poses(self, grid: Grid, reference: Reference) -> Grid:
         feedforward = from_flat_output(self._plant, grid, exact=True)
@@ -75,8 +79,15 @@ class Plan:
             "where the robot does not turn, the flat output does not say where it is. Give poses"
         )
         self._feasibility.check_regular(grid, feedforward.reachable & clear, advice)
-        poses = Reference.from_samples(feedforward.states[:, :-1].T, grid.sample_time)
-        return replace(grid, at=lambda times: poses.at(times - grid.phase))
+        return grid.through(feedforward.states[:, :-1].T)
+
+    def _without_kinks(self, grid: Grid) -> Feedforward:
+        """The first feedforward that the machine can follow; failing that, the reference's own."""
+        own = self._build(False, grid)
+        if self._feasibility.holds(grid, own):
+            return own
+        others = (self._build(False, smooth) for smooth in rounded_off(grid, self.bandwidth))
+        return next((other for other in others if self._feasibility.holds(grid, other)), own)
 
     def _arguments(self, samples: np.ndarray | slice) -> list[np.ndarray]:
         """Those of η on the reference itself."""

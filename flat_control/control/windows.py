@@ -2,11 +2,11 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from flat_control.reference.reference import through_samples
+from flat_control.reference.reference import Reference, through_samples
 
 
 @dataclass(frozen=True)
@@ -25,6 +25,11 @@ class Grid:
 
     def times(self, count: int) -> np.ndarray:
         return self.phase + self.sample_time * np.arange(count)
+
+    def through(self, rows: np.ndarray) -> "Grid":
+        """The same grid, with these samples in place of the reference's."""
+        samples = Reference.from_samples(rows, self.sample_time)
+        return replace(self, at=lambda times: samples.at(times - self.phase))
 
 
 class Windows:

@@ -1,6 +1,7 @@
 """Timed samples of a flat output become a motion whose high differences can be trusted."""
 
 import numpy as np
+from scipy.interpolate import BSpline
 
 from flat_control.reference.motion import Array, Motion
 from flat_control.reference.needs import Needs
@@ -12,6 +13,8 @@ FEWEST_SAMPLES = 12
 SPARSE = 0.45  # s between rows, from which they may be waypoints
 FINEST = 1e-10  # of the range: closer fits would chase the rounding of doubles
 COARSEST = 0.02  # of the range: larger steps are meant, and are not rounding
+STILL = 0.25  # s of one value at an end, from which the output is taken to rest there
+MOST_PADDING = 5000  # samples
 
 
 def smooth_outputs(times: Array, values: Array, needs: Needs, source: str) -> Motion:
@@ -23,13 +26,26 @@ def smooth_outputs(times: Array, values: Array, needs: Needs, source: str) -> Mo
     extent = float(np.ptp(unwrapped, axis=0).max())
     if _are_waypoints(times, unwrapped, extent):
         return through_waypoints(times, values, needs.shifts, source)
-    quiet = max(needs.shifts, 2) + 1
-    degree = (quiet + 2) | 1
     splines = [
-        fit_spline(times, column[:, None], _deviation(times, column, extent), degree, quiet)
+        _fitted(times, column, _deviation(times, column, extent), max(needs.shifts, 2) + 1)
         for column in (unwrapped - unwrapped[0]).T
     ]
     return Motion(float(times[-1]), lambda t: values[0] + np.hstack([s(t) for s in splines]))
+
+
+def _fitted(times: Array, column: Array, deviation: Array, quiet: int) -> BSpline:
+    """A spline's ends flap, so an end at which the output stands still is made longer."""
+    extra = min(len(times) // 4, MOST_PADDING)
+    before, after = (extra * _starts_still(times[::way], column[::way]) for way in (1, -1))
+    beyond = np.median(np.diff(times)) * np.arange(1, extra + 1)
+    grid = np.r_[times[0] - beyond[:before][::-1], times, times[-1] + beyond[:after]]
+    column, deviation = (np.pad(part, (before, after), "edge") for part in (column, deviation))
+    return fit_spline(grid, column[:, None], deviation, (quiet + 2) | 1, quiet)
+
+
+def _starts_still(times: Array, column: Array) -> bool:
+    count = int(np.argmax(column != column[0]))
+    return count >= 3 and bool(abs(times[count - 1] - times[0]) >= STILL)
 
 
 def _unwrapped(angles: Array) -> Array:

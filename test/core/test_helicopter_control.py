@@ -143,6 +143,38 @@ def test_new_gains_take_over_without_a_bump():
     assert np.abs(new.step(0.02, state) - before).max() < 0.1 * np.abs(abrupt - before).max()
 
 
+def hover_turn_hover(folder, shape, spacing=0.01, digits=12):
+    """A file with 2 s of rest at each end, and the travel at each step of 0.02 s."""
+
+    def travel(t):
+        return math.pi * shape(np.clip((t - 2) / 12, 0, 1))
+
+    t = np.arange(0, 16.001, spacing)
+    rows = np.column_stack([t, 0 * t, travel(t)])
+    path = plants.save(folder / "turn.csv", "t,elevation,travel", rows, digits)
+    controller = fc.Controller(law_of("helicopter"), path, sample_time=0.02, **ROTOR_LIMITS)
+    return closed_loop(controller, fly, np.zeros(6), 17)[0][:, 0] - travel(0.02 * np.arange(851))
+
+
+@pytest.mark.parametrize(
+    "shape",
+    [lambda s: s**3 * (10 - 15 * s + 6 * s**2), lambda s: (1 - np.cos(math.pi * s)) / 2],
+    ids=["step in jerk", "step in acceleration"],
+)
+def test_kinks_are_rounded_off_and_not_refused(tmp_path, shape):
+    assert np.abs(hover_turn_hover(tmp_path, shape)).max() < 1e-3
+
+
+def test_a_step_in_speed_is_more_than_a_kink(tmp_path):
+    with pytest.raises(BadReferenceError, match=r"at t = 1\.9\d s the reference"):
+        hover_turn_hover(tmp_path, lambda s: s)
+
+
+def test_a_coarse_file_that_rests_at_its_ends_starts_and_ends_calmly(tmp_path):
+    errors = hover_turn_hover(tmp_path, lambda s: s - np.sin(math.tau * s) / math.tau, 0.1, 3)
+    assert np.abs(errors).max() < 2e-3
+
+
 def test_too_fast_a_manoeuvre_is_refused_before_anything_moves():
     hasty = fc.Reference.from_samples(half_turn(0.05 * np.arange(241)), 0.015)
     with pytest.raises(BadReferenceError, match=r"at t = .* times slower"):

@@ -53,6 +53,24 @@ def test_every_route_settles(controller_for, name, T, delay):
     assert (np.abs(commands) <= [1, 2]).all()
 
 
+def test_a_delay_of_part_of_a_sample_does_not_push_a_route_past_the_limits(controller_for):
+    t = 0.02 * np.arange(1001)
+    rows = np.column_stack([t, np.interp(t, [0, 10, 20], [0, 9, 5]), 0 * t, 0 * t])
+    controller = controller_for(rows, sample_time=0.5, input_delay=0.4)
+    states, _ = closed_loop(controller, drive, (0.36, 0, 0), 19, delay=0.4, in_flight=(0, 0))
+    assert distances(states, rows, 0.5)[-10:].max() < 2e-3
+
+
+def test_setting_off_between_two_samples_causes_no_swerve(controller_for):
+    poses = [np.zeros(3)]
+    for k in range(500):
+        poses.append(drive(poses[-1], (0.5 * (k >= 204), 1.5), 0.02))
+    rows = np.column_stack([0.02 * np.arange(501), poses])
+    states, commands = closed_loop(controller_for(rows, sample_time=0.1), drive, poses[0], 9)
+    assert distances(states, rows, 0.1).max() < 2e-3
+    assert np.abs(commands[:, 1] - 1.5).max() < 0.4
+
+
 def kanayama(rows, name, state, measure):
     states = []
     for t, *goal in rows:

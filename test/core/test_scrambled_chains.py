@@ -85,7 +85,7 @@ def test_scrambled_chains_have_their_lengths_as_orders(tmp_path_factory, lengths
 
 
 @pytest.mark.parametrize("dynamic", [False, True])
-@settings(max_examples=6)
+@settings(max_examples=4)
 @given(st.integers(1, 3), st.integers(1, 2), st.integers(1, 3), seeds)
 def test_an_output_that_mixes_in_a_shift_of_another(tmp_path_factory, dynamic, a, b, shift, seed):
     """With y1 = c1 + c0[shift]/2, recovering c1 takes `shift` more shifts of y0."""

@@ -2,7 +2,6 @@
 
 import math
 from functools import cache
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -14,13 +13,6 @@ from rosbags.typesys import Stores, get_typestore
 
 SECOND = 10**9
 FORMATS = ["mcap", "sqlite3", "ros1", "bare.mcap", "bare.db3"]
-
-
-def shared_bag(name):
-    path = Path(__file__).resolve().parents[3] / "shared" / "data" / name
-    if not path.exists():
-        pytest.skip(f"{name} is not in ../shared/data")
-    return path
 
 
 @cache

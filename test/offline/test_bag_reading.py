@@ -5,12 +5,12 @@ import tracemalloc
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from public_data import public_file
 from sample_bags import (
     FORMATS,
     Messages,
     arc,
     driven_arc,
-    shared_bag,
     storage_file,
     store,
     write_bag,
@@ -133,8 +133,8 @@ def test_no_damage_raises_anything_but_a_bag_error(tmp_path, kind):
     ("name", "count"), [("nav2_turtlebot.mcap", 2639), ("jackal_test2.bag", 3060)]
 )
 def test_half_of_a_real_bag_gives_about_half_of_its_odometry(tmp_path, name, count):
-    whole = positions(Bag(shared_bag(name)))
-    (tmp_path / name).write_bytes(shared_bag(name).read_bytes())
+    whole = positions(Bag(public_file(name)))
+    (tmp_path / name).write_bytes(public_file(name).read_bytes())
     cut(tmp_path / name, 0.5)
     half = positions(Bag(tmp_path / name))
     assert len(whole) == count

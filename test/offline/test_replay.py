@@ -3,7 +3,8 @@ import shutil
 
 import numpy as np
 import pytest
-from sample_bags import FORMATS, SECOND, Messages, arc, driven_arc, shared_bag, write_bag
+from public_data import public_file
+from sample_bags import FORMATS, SECOND, Messages, arc, driven_arc, write_bag
 from verbs import flat_control, law, read_log, rms
 
 import flat_control as fc
@@ -226,7 +227,7 @@ def test_a_route_with_a_damaged_middle_is_not_repeated(tmp_path):
 def recorded_odometry(name, topic):
     from rosbags.highlevel import AnyReader
 
-    with AnyReader([shared_bag(name)]) as reader:
+    with AnyReader([public_file(name)]) as reader:
         rows = []
         for connection, _, data in reader.messages(reader.topics[topic].connections):
             message = reader.deserialize(data, connection.msgtype)
@@ -244,7 +245,7 @@ def recorded_odometry(name, topic):
 
 @pytest.mark.parametrize(("name", "topic", "seconds"), REAL_BAGS)
 def test_a_real_bag_replays_to_about_its_own_velocities(replay, name, topic, seconds):
-    log = replay(shared_bag(name), "--reference-topic", topic, "--sample-time", 0.1)
+    log = replay(public_file(name), "--reference-topic", topic, "--sample-time", 0.1)
     t, _, _, v, omega = recorded_odometry(name, topic)
     steered = log["active_law"] != "dropout"
     assert log["t"][-1] == pytest.approx(seconds)
@@ -256,7 +257,7 @@ def test_a_real_bag_replays_to_about_its_own_velocities(replay, name, topic, sec
 
 @pytest.mark.parametrize(("name", "topic", "seconds"), REAL_BAGS)
 def test_the_robot_repeats_a_real_route(tmp_path, name, topic, seconds):
-    log = repeat(tmp_path, shared_bag(name), "--start-offset", 0.1, 0.1, 0.1)
+    log = repeat(tmp_path, public_file(name), "--start-offset", 0.1, 0.1, 0.1)
     t, x, y, _, _ = recorded_odometry(name, topic)
     miss = np.hypot(np.interp(t, log["t"], log["x"]) - x, np.interp(t, log["t"], log["y"]) - y)
     assert log["t"][-1] == pytest.approx(seconds, abs=0.2)

@@ -1,13 +1,11 @@
 """Routes integrated from known commands, and the commands that a reference implies."""
 
-from pathlib import Path
-
 import numpy as np
 import pytest
+from public_data import public_file
 
 from flat_control.reference.needs import Needs
 
-DATA = Path(__file__).parents[2].parent / "shared" / "data"
 ROBOT = Needs(("heading", "offset"), 3, frozenset({"heading"}), True, None, (-1, -2), (1, 2))
 HELICOPTER = Needs(("elevation", "travel"), 4, frozenset({"elevation", "travel"}))
 
@@ -58,19 +56,13 @@ def twist(reference, step=0.01):
     return times[1:] - step / 2, local.real, np.diff(yaw) / step, local.imag
 
 
-def shared(name):
-    if not (DATA / name).exists():
-        pytest.skip(f"{name} is not in ../shared/data")
-    return DATA / name
-
-
 def recorded_odometry(bag, topic):
     """Rows of stamp, x, y, yaw, v and omega."""
     highlevel = pytest.importorskip("rosbags.highlevel")
     typesys = pytest.importorskip("rosbags.typesys")
     types = typesys.get_typestore(typesys.Stores.ROS2_JAZZY)
     rows = []
-    with highlevel.AnyReader([shared(bag)], default_typestore=types) as reader:
+    with highlevel.AnyReader([public_file(bag)], default_typestore=types) as reader:
         for connection, _, raw in reader.messages(reader.topics[topic].connections):
             message = reader.deserialize(raw, connection.msgtype)
             stamp, pose, speeds = message.header.stamp, message.pose.pose, message.twist.twist

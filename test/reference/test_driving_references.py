@@ -3,7 +3,8 @@
 import numpy as np
 import pytest
 from plants import ROBOT_LIMITS, closed_loop, drive, fly, half_turn, save
-from routes import BAGS, ROBOT, recorded_odometry, route, shared, wrap, xy_of
+from public_data import public_file
+from routes import BAGS, ROBOT, recorded_odometry, route, wrap, xy_of
 from scipy.spatial import cKDTree
 
 import flat_control as fc
@@ -60,8 +61,8 @@ def test_a_planners_path_is_driven_to_its_goal(robot, tmp_path):
     ],
 )
 def test_public_waypoint_files_are_driven_to_their_ends(robot, name, layout):
-    xy = np.loadtxt(shared(name), **layout)
-    poses = driven(robot, shared(name), 0.02, command_min=[-1, -4], command_max=[13, 4])
+    xy = np.loadtxt(public_file(name), **layout)
+    poses = driven(robot, public_file(name), 0.02, command_min=[-1, -4], command_max=[13, 4])
     half_a_step = np.hypot(*np.diff(poses[:, :2], axis=0).T).max() / 2
     assert cKDTree(poses[:, :2]).query(xy[len(xy) // 5 :])[0].max() < half_a_step + 0.02
     assert np.hypot(*(poses[-1, :2] - xy[-1])) < 2e-3

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from routes import ROBOT, shared, twist, wrap, xy_of
+from public_data import public_file
+from routes import ROBOT, twist, wrap, xy_of
 from scipy.spatial import cKDTree
 
 from flat_control.errors import BadReferenceError
@@ -152,9 +153,9 @@ def test_shapes_have_their_geometry():
     ],
 )
 def test_public_waypoint_files_are_followed_at_their_speeds(name, layout, columns, unit):
-    rows = np.loadtxt(shared(name), usecols=columns, **layout)
+    rows = np.loadtxt(public_file(name), usecols=columns, **layout)
     needs = replace(ROBOT, command_min=(-15, -4), command_max=(15, 4))
-    reference = load_reference(shared(name), needs)
+    reference = load_reference(public_file(name), needs)
     times, v, _, _ = twist(reference, 0.001)
     poses = reference.at(times)
     distance, nearest = cKDTree(poses[:, :2]).query(rows[:, :2])

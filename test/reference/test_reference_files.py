@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from routes import HELICOPTER, ROBOT, shared
+from public_data import public_file
+from routes import HELICOPTER, ROBOT
 
 from flat_control.errors import BadReferenceError
 from flat_control.reference.load import load_reference
@@ -133,7 +134,7 @@ def test_too_many_rows_are_refused(tmp_path):
 
 def test_the_plotjuggler_export_is_refused_for_its_missing_positions():
     with pytest.raises(BadReferenceError, match="missing columns x, y"):
-        load_reference(shared("plotjuggler_turtle.csv"), ROBOT)
+        load_reference(public_file("plotjuggler_turtle.csv"), ROBOT)
 
 
 @given(st.integers(0, 200), st.integers(0, 5), st.text('0123456789,;.-e \t\n"#:xyt[]', max_size=8))

@@ -9,7 +9,13 @@ from pathlib import Path
 from typing import Any
 
 from launch import Action, LaunchContext, LaunchDescription
-from launch.actions import DeclareLaunchArgument, ExecuteProcess, OpaqueFunction, Shutdown
+from launch.actions import (
+    DeclareLaunchArgument,
+    ExecuteProcess,
+    OpaqueFunction,
+    Shutdown,
+    TimerAction,
+)
 from launch.events.process import ProcessExited
 from launch_ros.actions import Node
 
@@ -17,6 +23,8 @@ from flat_control.offline.configuration import configure
 from flat_control.supervisor.options import NODE_NAME, join_parameters
 
 NAMESPACE = "/replay"
+# Fast DDS repeats a missed announcement after 3 s. Missed states would delay the whole reference.
+DISCOVERY_SECONDS = 4.0
 ARGUMENTS = {
     "bag": (None, "A rosbag2 folder, or a .mcap or .db3 file."),
     "params": ("", "The node's parameter file."),
@@ -71,16 +79,25 @@ def processes(context: LaunchContext) -> list[Action]:
         name="player",
         cmd=[
             *("ros2", "bag", "play", str(bag), "--clock", "1000", "--rate", arguments["rate"]),
-            *("--delay", "2", "--disable-keyboard-controls"),  # time for discovery
+            # Not --delay: the clock would run ahead, jump back, and run on while the bag is read.
+            *("--start-paused", "--disable-keyboard-controls"),
             *("--topics", *played),
-            *("--remap", *(f"{topic}:={NAMESPACE}{topic}" for topic in played)),
+            *("--remap", f"__ns:={NAMESPACE}", *(f"{t}:={NAMESPACE}{t}" for t in played)),
         ],
         output="screen",
         on_exit=Shutdown(reason="the bag ended"),
     )
+    resume = ExecuteProcess(
+        name="resume",
+        cmd=[
+            *("ros2", "service", "call"),
+            *(f"{NAMESPACE}/rosbag2_player/resume", "rosbag2_interfaces/srv/Resume"),
+        ],
+    )
 
     def play(event: ProcessExited, context: LaunchContext) -> list[Action]:
-        return [] if context.is_shutdown else [player]
+        later = TimerAction(period=DISCOVERY_SECONDS, actions=[resume])
+        return [] if context.is_shutdown else [player, later]
 
     # The node's first diagnostics come when it has derived its law and read its reference.
     until_ready = ExecuteProcess(

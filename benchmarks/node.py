@@ -108,7 +108,7 @@ class Rig(ExitStack):
     def __init__(self, model: str) -> None:
         super().__init__()
         self._model, self._executor = model, make_executor()
-        self._node = rclpy.create_node("driver")
+        self._node = rclpy.create_node("driver", enable_rosout=False)
         self._executor.add_node(self._node)
         self.callback(self._node.destroy_node)
         self.callback(self._executor.remove_node, self._node)
@@ -176,6 +176,8 @@ def _latency(model: str, seconds: float) -> Iterator[Row]:
                 machine.latencies.clear()
             rig.spin(seconds)
         machines["ours"].check_tracked()
+        megabytes = machines["ours"].peak_megabytes()
+    yield Row(f"{model} at 100 Hz: peak memory", megabytes, "the target", MOST_MEGABYTES, "MB", 1.0)
     for executor, peer in BARE.items():
         for p in (50, 99):
             ours, bare = (1e6 * np.percentile(machines[n].latencies, p) for n in ("ours", executor))

@@ -20,8 +20,9 @@ class _Table:
     """Several arrays of shape (size, samples), stored so that one sample is read in one go."""
 
     def __init__(self, *arrays: np.ndarray) -> None:
-        self._rows = np.ascontiguousarray(np.vstack(arrays).T)
-        edges = accumulate((len(array) for array in arrays), initial=0)
+        edges = list(accumulate((len(array) for array in arrays), initial=0))
+        self._rows = np.empty((arrays[0].shape[1], edges[-1]))
+        np.concatenate(arrays, out=self._rows.T)
         self._split = itemgetter(*(slice(*pair) for pair in pairwise(edges)))
 
     def at(self, k: int) -> tuple[list[float], ...]:

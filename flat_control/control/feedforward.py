@@ -8,7 +8,7 @@ from scipy.ndimage import gaussian_filter1d
 
 from flat_control.control.plant import Plant
 from flat_control.control.windows import Grid, Windows
-from flat_control.law.lambdify import ARITHMETIC_FAULTS
+from flat_control.law.lambdify import ARITHMETIC_FAULTS, BATCH
 
 # In `auto`, the parameterization fades out a divisor below this part of its usual size.
 SOFT_PIVOT = 0.03
@@ -148,6 +148,9 @@ def _mean_of_both_ways(
 def _defect(plant: Plant, feedforward: Feedforward) -> float:
     """What cancels within a few samples, as around a kink, moves the machine nowhere."""
     states, commands = feedforward.states[:, :-1], feedforward.commands[:, :-1]
-    following = plant.advance(states[:, :-1], commands[:, :-1], plant.sample_time)
-    misses = np.array(plant.geometry.minus(following, states[:, 1:]))
+    misses = np.empty_like(states[:, 1:])
+    for start in range(0, misses.shape[1], BATCH):
+        part = slice(start, min(start + BATCH, misses.shape[1]))
+        following = plant.advance(states[:, part], commands[:, part], plant.sample_time)
+        misses[:, part] = plant.geometry.minus(following, states[:, 1:][:, part])
     return float(np.abs(gaussian_filter1d(misses, 5, mode="constant")).sum())

@@ -19,7 +19,7 @@ from flat_control.law.program import Assignment, Newton, Program
 
 Function = Callable[..., tuple[tuple[Any, ...], ...]]
 ARITHMETIC_FAULTS = (ArithmeticError, ValueError)
-BATCH = 20_000  # samples; keeps the intermediate arrays small
+BATCH = 4_000  # samples; keeps the intermediate arrays small
 
 
 def lambdify(

@@ -34,6 +34,7 @@ def is_installed():
 needs_launch = pytest.mark.skipif(
     not is_installed(), reason="needs launch_ros and the package built by colcon"
 )
+needs_recorder = pytest.mark.skipif(not find_spec("ros2bag"), reason="needs ros2 bag")
 
 
 def test_the_simulator_moves_as_the_independent_helicopter_does(start):
@@ -88,22 +89,37 @@ def launch(watcher, name, *arguments):
     )
 
 
+def simulate_until_ctrl_c(watcher, *arguments):
+    """The tracking error at three tenths of the reference, and the launch's exit status."""
+    process = launch(watcher, f"{watcher.machine.model}_sim", *arguments)
+    watcher.wait(lambda: float(watcher.says("tracking")["progress"]) > 0.3)
+    error = float(watcher.says("tracking")["error"])
+    process.send_signal(signal.SIGINT)
+    watcher.wait(lambda: process.poll() is not None)
+    return error, process.returncode
+
+
 @needs_launch
 @MACHINES
-def test_launch_against_the_simulator_records_a_bag_that_replays(start, tmp_path, machine):
+def test_launch_against_the_simulator_tracks(start, machine):
+    error, status = simulate_until_ctrl_c(start(machine(), kind=Observer))
+    assert error < 0.02 and status == 0
+
+
+@needs_launch
+@needs_recorder
+@MACHINES
+def test_launch_records_a_bag_that_replays(start, tmp_path, machine):
     from flat_control.offline.replay import check_replay
 
     watcher = start(machine(), kind=Observer)
-    process = launch(watcher, f"{machine.model}_sim", "record:=true", f"bag:={tmp_path / 'bag'}")
-    watcher.wait(lambda: float(watcher.says("tracking")["progress"]) > 0.3)
-    assert float(watcher.says("tracking")["error"]) < 0.02
-    process.send_signal(signal.SIGINT)
-    watcher.wait(lambda: process.poll() is not None)
-    assert process.returncode == 0
+    error, status = simulate_until_ctrl_c(watcher, "record:=true", f"bag:={tmp_path / 'bag'}")
+    assert error < 0.02 and status == 0
     check_replay(tmp_path / "bag", tolerance=0.0)
 
 
 @needs_launch
+@needs_recorder
 def test_a_recorder_that_stalls_loses_nothing_of_the_journal(start, tmp_path):
     from flat_control.offline.replay import check_replay
 

@@ -27,7 +27,7 @@ from flat_control.ros.states import header, pose
 SAMPLE_TIME = 0.01
 LIMITS = (1.0, 2.0)
 RADIUS = 2.0
-ALLOWED_GROWTH_MB = 2.0
+ALLOWED_GROWTH_MB = 1.0
 
 
 class RoughRobot(Node):

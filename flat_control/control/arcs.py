@@ -65,15 +65,18 @@ def _neighbours(
     def twist(shift: int) -> np.ndarray:
         return twists[:, np.clip(samples + shift, 0, max(len(samples) - 2, 0))]
 
+    found: dict[int, np.ndarray] = {}
+
     def pose(shift: int) -> Vector:
         if exact:
             inside = np.clip(samples + shift, 0, samples[-1])
             return PLANE.drive(poses[:, inside], twist(shift), (samples + shift - inside) * T)
         if shift > 0:
-            return plant.advance(pose(shift - 1), twist(shift - 1), T)
-        return plant.advance(pose(shift + 1), twist(shift), -T) if shift else np.zeros_like(poses)
+            return plant.advance(found[shift - 1], twist(shift - 1), T)
+        return plant.advance(found[shift + 1], twist(shift), -T) if shift else np.zeros_like(poses)
 
-    found = {shift: np.array(pose(shift)) for shift in shifts}
+    for shift in sorted(shifts, key=abs):
+        found[shift] = np.array(pose(shift))
     return {s: (found[s], np.asarray(plant.inputs(found[s], twist(s)))) for s in shifts}
 
 

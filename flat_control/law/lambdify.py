@@ -43,7 +43,7 @@ def lambdify(
         **functions,
     }
     exec(_compile(program, tuple(constants), pivot_widths is not None), namespace)
-    return namespace["program"]
+    return namespace.pop("program")  # left in, it would form a cycle with its own globals
 
 
 def vectorize(

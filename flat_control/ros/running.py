@@ -8,7 +8,6 @@ import rclpy
 from rclpy.executors import Executor, SingleThreadedExecutor
 from rclpy.node import Node
 from rclpy.signals import SignalHandlerOptions
-from rclpy.task import Future
 
 from flat_control.errors import FlatControlError
 
@@ -54,8 +53,9 @@ def _spin(node: Node, until: list[int]) -> None:
     try:
         executor.add_node(node)
         while not until:
-            # Not spin(), which hangs in the events executor of some builds.
-            executor.spin_until_future_complete(Future(), timeout_sec=_SLICE_SECONDS)
+            # In the events executor, spin() hangs in some builds and spin_until_future_complete()
+            # leaks an object with each call.
+            executor.spin_once(timeout_sec=_SLICE_SECONDS)
     finally:
         executor.shutdown()
         node.destroy_node()

@@ -1,5 +1,6 @@
 """The robot in `auto`, on every kind of route, against a plant written apart."""
 
+import gc
 import math
 from functools import cache
 from itertools import pairwise
@@ -228,3 +229,20 @@ def test_steps_off_the_grid_end_at_the_goal():
     while not controller.finished:
         t, state = t + 0.05, drive(state, controller.step(t, state), 0.05)
     assert state[:2] == pytest.approx([0, 0], abs=1e-3)
+
+
+def test_a_replaced_controller_leaves_nothing_for_the_garbage_collector():
+    """The node makes one for each plan, and seldom sees a full collection."""
+
+    def use_one():
+        controller = fc.Controller(law_of("mobile_robot"), "circle", sample_time=0.05)
+        controller.step(0.0, controller.start_state)
+
+    use_one()
+    gc.collect()
+    gc.disable()
+    try:
+        use_one()
+        assert gc.collect() == 0
+    finally:
+        gc.enable()

@@ -1,13 +1,13 @@
 """An rclpy node that only answers, with one message made beforehand."""
 
 import argparse
-from contextlib import suppress
+import signal
+from threading import Event
 
 import rclpy
 from geometry_msgs.msg import TwistStamped
 from nav_msgs.msg import Odometry
-from rclpy.executors import ExternalShutdownException
-from rclpy.task import Future
+from rclpy.signals import SignalHandlerOptions
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64MultiArray
 
@@ -27,7 +27,11 @@ def main() -> None:
     parser.add_argument("executor", choices=("default", "events"))
     parser.add_argument("--period", type=float, help="Answer on a timer, not to each state.")
     args = parser.parse_args()
-    rclpy.init()
+    # rclpy's own handlers would shut the context down in the middle of a publish.
+    ended = Event()
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, lambda *_: ended.set())
+    rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
     node = rclpy.create_node("bare", namespace=args.namespace)
     states, commands = TOPICS[args.model]
     publisher = node.create_publisher(*commands, 10)
@@ -39,9 +43,10 @@ def main() -> None:
         node.create_subscription(*states, lambda _: publisher.publish(answer), NEWEST_ONLY)
     executor = make_executor() if args.executor == "events" else rclpy.get_global_executor()
     executor.add_node(node)
-    with suppress(KeyboardInterrupt, ExternalShutdownException):
-        while rclpy.ok():
-            executor.spin_until_future_complete(Future(), timeout_sec=0.5)
+    while not ended.is_set():
+        executor.spin_once(timeout_sec=0.05)
+    executor.shutdown()
+    rclpy.shutdown()
 
 
 if __name__ == "__main__":

@@ -15,7 +15,20 @@ from flat_control.errors import FlatControlError
 _SLICE_SECONDS = 0.05
 
 
-def run_node(make_node: Callable[[], Node], args: Sequence[str] | None) -> int:
+def make_executor() -> Executor:
+    """The events executor where there is one: it does not rebuild a wait set for each message."""
+    try:
+        from rclpy.experimental import EventsExecutor
+    except ImportError:
+        return SingleThreadedExecutor()
+    return EventsExecutor()
+
+
+def run_node(
+    make_node: Callable[[], Node],
+    args: Sequence[str] | None,
+    executor_factory: Callable[[], Executor] = make_executor,
+) -> int:
     """Spin until a signal. The node is destroyed while it can still publish."""
     signals: list[int] = []
     for number in _ending_signals():
@@ -30,7 +43,7 @@ def run_node(make_node: Callable[[], Node], args: Sequence[str] | None) -> int:
         print(f"error: bad ROS arguments: {error}", file=sys.stderr)
         return 2
     try:
-        _spin(make_node(), until=signals)
+        _spin(make_node(), executor_factory(), until=signals)
     except FlatControlError as error:
         print(f"error: {error}", file=sys.stderr)
         return 2
@@ -39,17 +52,7 @@ def run_node(make_node: Callable[[], Node], args: Sequence[str] | None) -> int:
     return 0
 
 
-def make_executor() -> Executor:
-    """The events executor where there is one: it does not rebuild a wait set for each message."""
-    try:
-        from rclpy.experimental import EventsExecutor
-    except ImportError:
-        return SingleThreadedExecutor()
-    return EventsExecutor()
-
-
-def _spin(node: Node, until: list[int]) -> None:
-    executor = make_executor()
+def _spin(node: Node, executor: Executor, until: list[int]) -> None:
     try:
         executor.add_node(node)
         while not until:

@@ -13,10 +13,11 @@ from pathlib import Path
 
 import numpy as np
 
-from flat_control.reference.load import load_reference
 from flat_control.reference.needs import Needs
+from flat_control.reference.routes.unicycle import UnicycleRoutes
+from flat_control.reference.sources import load_reference
 
-ROBOT = Needs(("heading", "offset"), 3, wheeled=True)
+ROBOT = Needs(("heading", "offset"), 3, routes=UnicycleRoutes())
 HELICOPTER = Needs(("elevation", "travel"), 4)
 HEADERS = ("t,elevation,travel", "t,x,y,yaw", "x,y")
 

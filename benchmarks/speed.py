@@ -15,8 +15,8 @@ from benchmarks.helicopter import HALF_TURN
 from benchmarks.helicopter_by_hand import plain_law, tuned_law
 from benchmarks.robot import CIRCLE, SLALOM
 from benchmarks.table import Row
-from flat_control.control.plant import Plant
 from flat_control.law.poles import coefficients_for, recurrence
+from flat_control.machines.plant import Plant
 
 T, BANDWIDTH = 0.05, 2.0
 STEPS = round(DURATION / T)

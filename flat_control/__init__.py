@@ -9,8 +9,8 @@ if TYPE_CHECKING:
     from flat_control.control.controller import Controller
     from flat_control.law.law import load_law
     from flat_control.model.load import load_model
-    from flat_control.offline.replay import check_replay
     from flat_control.reference.reference import Reference
+    from flat_control.replay.replay import check_replay
     from flat_control.synthesis.derivation import synthesize
 
 __all__ = [
@@ -27,7 +27,7 @@ __all__ = [
 _MODULES = {
     "Controller": "control.controller",
     "Reference": "reference.reference",
-    "check_replay": "offline.replay",
+    "check_replay": "replay.replay",
     "load_law": "law.law",
     "load_model": "model.load",
     "synthesize": "synthesis.derivation",

@@ -154,6 +154,9 @@ class Settings(Declared):
     speed: float | None = setting(
         None, "number", "Cruising speed on a path without times.", unit="m/s", low=1e-3, high=1e3
     )
+    columns: tuple[str, ...] | None = setting(
+        None, "texts", "Names for the columns of a reference table without a header; - skips one."
+    )
     max_error: float | None = setting(
         None,
         "number",

@@ -19,8 +19,8 @@ from launch.actions import (
 from launch.events.process import ProcessExited
 from launch_ros.actions import Node
 
-from flat_control.offline.configuration import configure
-from flat_control.supervisor.options import NODE_NAME, join_parameters
+from flat_control.configuration import configure
+from flat_control.options import NODE_NAME, join_parameters
 
 NAMESPACE = "/replay"
 # Fast DDS repeats a missed announcement after 3 s. Missed states would delay the whole reference.

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from flat_control.bags import BagError, is_bag, require_rosbags
-from flat_control.bags.progress import with_progress
+from flat_control.progress import with_progress
 
 if TYPE_CHECKING:
     from flat_control.bags.storage import Record

@@ -11,15 +11,11 @@ from flat_control.bags import BagError, is_bag
 from flat_control.bags.reading import Bag, Topic
 from flat_control.bags.topics import JOINTS, PATHS, POSES, TRAJECTORIES, require_topic
 from flat_control.errors import SettingsError
-from flat_control.reference.load import (
-    from_path,
-    from_timed_outputs,
-    from_timed_poses,
-    load_reference,
-)
+from flat_control.messages.fields import SECOND, frame_of, pose_of, stamp_of, yaw_of
+from flat_control.reference.build import from_path, from_timed_outputs, from_timed_poses
 from flat_control.reference.needs import Needs
 from flat_control.reference.reference import Reference
-from flat_control.supervisor.messages import SECOND, frame_of, pose_of, stamp_of, yaw_of
+from flat_control.reference.sources import load_reference
 from flat_control.supervisor.routes import read_path, read_trajectory
 
 _LONGEST_LOSS = 1.0  # s
@@ -39,7 +35,7 @@ def open_reference(source: str, needs: Needs, topic: str | None = None) -> Refer
             raise SettingsError(f"reference_topic needs a bag as the reference, not {source}")
         return load_reference(source, needs)
     bag = Bag(source)
-    chosen = reference_topic(bag, topic, needs.wheeled)
+    chosen = reference_topic(bag, topic, bool(needs.routes))
     if is_plan(chosen):
         reference, gap = _plan(bag, chosen, needs), 0.0
     else:
@@ -70,20 +66,20 @@ def learn(bag: Bag, topic: Topic, needs: Needs, use_stamps: bool = True) -> Less
     source = f"{topic.name} of {bag.path.name}"
     clocks, rows, frames = [], [], set()
     for _, received, message in bag.messages(topic):
-        row = _pose(message) if needs.wheeled else _positions(message, needs.outputs)
+        row = _pose(message) if bool(needs.routes) else _positions(message, needs.outputs)
         if row and math.isfinite(sum(row)):
             clocks.append((stamp_of(message), received))
             rows.append(row)
             frames.add(frame_of(message))
     if len(rows) < 2:
-        wanted = "poses" if needs.wheeled else f"positions of {', '.join(needs.outputs)}"
+        wanted = "poses" if bool(needs.routes) else f"positions of {', '.join(needs.outputs)}"
         raise BagError(f"{source} holds fewer than two valid {wanted}")
-    if needs.wheeled and len(frames - {""}) > 1:
+    if bool(needs.routes) and len(frames - {""}) > 1:
         raise BagError(f"{source} mixes the frames {', '.join(sorted(frames - {''}))}")
     stamps, arrivals = np.array(clocks).T
     times, kept = _sample_times(stamps, arrivals, use_stamps, source)
     elapsed, values = (times - times[0]) / SECOND, np.array(rows)[kept]
-    if needs.wheeled:
+    if bool(needs.routes):
         reference = from_timed_poses(elapsed, values[:, :2], values[:, 2], needs, source)
     else:
         reference = from_timed_outputs(elapsed, values, needs, source)
@@ -119,10 +115,10 @@ def _plan(bag: Bag, topic: Topic, needs: Needs) -> Reference:
     """The longest message: a planner's first plan, or the last of a growing history."""
     source = f"{topic.name} of {bag.path.name}"
     plans = (message.content for message in bag.messages(topic))
-    plan = max(plans, key=lambda m: len(m.poses if needs.wheeled else m.points), default=None)
+    plan = max(plans, key=lambda m: len(m.poses if bool(needs.routes) else m.points), default=None)
     if plan is None:
         raise BagError(f"{source} holds no readable message")
-    if not needs.wheeled:
+    if not bool(needs.routes):
         route = read_trajectory(plan, needs.outputs, {})
         assert route.times is not None
         return from_timed_outputs(route.times, route.points, needs, source)

@@ -6,7 +6,7 @@ import json
 from flat_control.analysis.explain import as_data, explain
 from flat_control.analysis.findings import Findings
 from flat_control.analysis.notation import Latex, PlainText
-from flat_control.cli.deriving import add_model_arguments, derive_with_progress
+from flat_control.cli.model_flags import add_model_arguments, derive_with_progress
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

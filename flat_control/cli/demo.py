@@ -5,7 +5,7 @@ from pathlib import Path
 
 from flat_control.cli.node import require_ros
 from flat_control.cli.runs import present
-from flat_control.offline.run import OutputError
+from flat_control.report.run import OutputError
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

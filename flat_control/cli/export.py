@@ -8,7 +8,7 @@ from flat_control.errors import LawFileError, SettingsError
 from flat_control.export.c_file import NOT_EXPORTED, c_source
 from flat_control.files import read_text, write_text
 from flat_control.law.law import MAX_BYTES
-from flat_control.loading import obtain_law
+from flat_control.obtain import obtain_law
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -5,10 +5,10 @@ import argparse
 from flat_control.bags.reading import Bag
 from flat_control.cli.flags import add_flags, given_values
 from flat_control.cli.runs import add_run_flags, configuration, present
+from flat_control.configuration import Topics
 from flat_control.errors import SettingsError
-from flat_control.offline.comparison import TOLERANCE, compare
-from flat_control.offline.configuration import Topics
-from flat_control.offline.replay import replay
+from flat_control.replay.comparison import TOLERANCE, compare
+from flat_control.replay.replay import replay
 
 _NODE_OPTIONS = ("trigger", "state_timeout", "resume_timeout", "use_stamps", "joints")
 

@@ -8,11 +8,11 @@ from pathlib import Path
 from typing import Any
 
 from flat_control.cli.flags import add_flags, given_values
-from flat_control.offline.configuration import INPUTS, configure
-from flat_control.offline.log import write_log
-from flat_control.offline.run import OutputError, Run
+from flat_control.configuration import INPUTS, configure
+from flat_control.options import NodeOptions
+from flat_control.report.log import write_log
+from flat_control.report.run import OutputError, Run
 from flat_control.settings import Settings
-from flat_control.supervisor.options import NodeOptions
 
 
 def add_run_flags(parser: argparse.ArgumentParser, node_options: Sequence[str] = ()) -> None:
@@ -48,7 +48,7 @@ def present(run: Run, log: Path | None, report: Path | None, plot: Path | None =
     """Write the files and print the figures; then raise the run's failure, if it has one."""
     writers = {log: write_log}
     if report or plot:  # matplotlib takes a second to import
-        from flat_control.offline.report import write_plot, write_report
+        from flat_control.report.page import write_plot, write_report
 
         writers |= {report: write_report, plot: write_plot}
     lines = run.figures()

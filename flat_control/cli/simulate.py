@@ -7,12 +7,12 @@ from flat_control.bags.writing import BagWriter
 from flat_control.cli.flags import add_flags, given_values
 from flat_control.cli.runs import add_run_flags, configuration, present
 from flat_control.control.controller import Controller
-from flat_control.control.setup import reference_needs, resolve_settings
 from flat_control.errors import SettingsError
 from flat_control.law.law import Law
-from flat_control.loading import obtain_law
-from flat_control.offline.recording import Recorder
-from flat_control.offline.simulation import Scenario, simulate
+from flat_control.obtain import obtain_law
+from flat_control.simulation.closed_loop import Scenario, simulate
+from flat_control.simulation.to_bag import Recorder
+from flat_control.tuning import reference_needs, resolve_settings
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

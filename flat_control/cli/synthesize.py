@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from flat_control.cli.deriving import add_model_arguments, derive_with_progress
+from flat_control.cli.model_flags import add_model_arguments, derive_with_progress
 from flat_control.errors import SettingsError
 
 

@@ -1,1 +1,1 @@
-"""The controller: no sympy, no ROS and no clock."""
+"""One step: estimate, pace, η and the regular law, limits. No sympy, no ROS and no clock."""

@@ -7,10 +7,10 @@ from operator import add, mul, sub
 import numpy as np
 
 from flat_control.control.exact import ExactTracker
-from flat_control.control.geometry import Vector
-from flat_control.control.plan import Plan
-from flat_control.control.plant import Plant
 from flat_control.law.lambdify import ARITHMETIC_FAULTS
+from flat_control.machines.geometry import Vector
+from flat_control.machines.plant import Plant
+from flat_control.planning.plan import Plan
 
 # η fades in while its weakest pivot grows between these parts of its value on the reference.
 WEAK_PIVOT, SOUND_PIVOT = 0.125, 0.25

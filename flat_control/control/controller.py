@@ -11,11 +11,6 @@ import numpy as np
 from flat_control.control.blending import BlendingTracker
 from flat_control.control.estimator import Estimator
 from flat_control.control.exact import ExactTracker
-from flat_control.control.geometry import Vector
-from flat_control.control.limits import Limits
-from flat_control.control.plan import Plan
-from flat_control.control.plant import Plant
-from flat_control.control.setup import reference_needs, resolve_settings, sample_time
 from flat_control.control.timeline import Timeline
 from flat_control.control.wheeled import WheeledTracker
 from flat_control.errors import (
@@ -27,8 +22,13 @@ from flat_control.errors import (
 )
 from flat_control.law.lambdify import ARITHMETIC_FAULTS
 from flat_control.law.law import Law
-from flat_control.reference.load import load_reference
+from flat_control.limits import Limits
+from flat_control.machines.geometry import Vector
+from flat_control.machines.plant import Plant
+from flat_control.planning.plan import Plan
 from flat_control.reference.reference import Reference
+from flat_control.reference.sources import load_reference
+from flat_control.tuning import reference_needs, resolve_settings, sample_time
 
 EASING_TIME = 0.75  # in units of 1/bandwidth
 JUMP = 0.05  # of max_error: at fast sampling, only a jump of the state changes the error this much

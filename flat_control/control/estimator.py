@@ -3,9 +3,9 @@
 import math
 from collections.abc import Sequence
 
-from flat_control.control.geometry import Vector
-from flat_control.control.plant import Plant
 from flat_control.control.timeline import Timeline
+from flat_control.machines.geometry import Vector
+from flat_control.machines.plant import Plant
 
 # As parts of the bandwidth: how fast the drift, and the statistics of the noise, are learned.
 DRIFT_RATE = 0.5

@@ -8,9 +8,9 @@ from operator import add, itemgetter, mul, sub
 
 import numpy as np
 
-from flat_control.control.geometry import Cartesian, Vector
-from flat_control.control.plan import Plan
-from flat_control.control.plant import Plant
+from flat_control.machines.geometry import Cartesian, Vector
+from flat_control.machines.plant import Plant
+from flat_control.planning.plan import Plan
 
 # A pivot that has fallen to this part of its value on the reference counts as zero.
 ZERO_PIVOT = 1e-6

@@ -3,8 +3,8 @@
 from collections import deque
 from collections.abc import Iterable, Sequence
 
-from flat_control.control.geometry import Vector
-from flat_control.control.plant import Plant
+from flat_control.machines.geometry import Vector
+from flat_control.machines.plant import Plant
 
 LONGEST_AGE = 2.0  # seconds of commands kept beyond those in flight
 

@@ -5,10 +5,10 @@ from collections import deque
 from collections.abc import Sequence
 
 from flat_control.control.blending import BlendingTracker
-from flat_control.control.geometry import Vector
-from flat_control.control.plan import Plan
-from flat_control.control.plant import Plant
-from flat_control.control.regulator import steering_speed
+from flat_control.machines.geometry import Vector
+from flat_control.machines.plant import Plant
+from flat_control.planning.plan import Plan
+from flat_control.planning.regulator import steering_speed
 
 # η is singular at ω = 0, where a large correction would take it. So it fades in between these
 # errors, in metres.

@@ -6,15 +6,15 @@ from collections.abc import Iterable, Mapping
 from importlib.resources import files
 from string import Template
 
-from flat_control.control import feasibility
 from flat_control.control.exact import ZERO_PIVOT
-from flat_control.control.limits import Limits
-from flat_control.control.setup import parameter_values, resolve_settings
 from flat_control.export.c_names import Identifiers, comment, word
 from flat_control.export.c_programs import Translation, block, indented
 from flat_control.law import newton
 from flat_control.law.law import Law
 from flat_control.law.poles import coefficient_name
+from flat_control.limits import Limits
+from flat_control.planning import feasibility
+from flat_control.tuning import parameter_values, resolve_settings
 
 # Settings that change what `mode: exact` commands, but have no default in the file.
 NOT_EXPORTED = ("poles", "command_rate", "input_delay", "integral")

@@ -67,6 +67,7 @@ class Law:
         self.angles = frozenset(self._names("angles", may_be_empty=True))
         self.zeta = self._names("zeta", may_be_empty=True)
         self.wheeled: bool = self._entry("wheeled", bool)
+        self.kind = "differential_drive" if self.wheeled else "joints"
         self.euler: bool = self._entry("euler", bool)
         self.rates: dict[str, str] = self._entry("rates", dict)
         self.defaults: dict[str, Any] = self._entry("defaults", dict)

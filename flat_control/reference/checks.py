@@ -7,8 +7,8 @@ import numpy as np
 
 from flat_control.errors import BadReferenceError
 from flat_control.reference.motion import Array
+from flat_control.tables.table import MAX_ROWS
 
-MAX_ROWS = 2_000_000
 LARGEST = 1e12
 SHORTEST_STEP = 1e-9
 LONGEST_DURATION = 1e7

@@ -1,18 +1,48 @@
 """What a law and its settings ask of a reference."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Protocol
+
+from flat_control.reference.motion import Array, Motion
 
 
 @dataclass(frozen=True)
 class Needs:
-    """Limits are per command, infinite where not given; a wheeled machine's are (v, omega)."""
+    """Limits are per command, infinite where not given. Without `routes`, none can be followed."""
 
     outputs: tuple[str, ...]
     shifts: int
     angles: frozenset[str] = frozenset()
-    wheeled: bool = False
+    routes: "Routes | None" = None
     speed: float | None = None
     command_min: tuple[float, ...] = (-math.inf, -math.inf)
     command_max: tuple[float, ...] = (math.inf, math.inf)
     command_rate: tuple[float, ...] = (math.inf, math.inf)
+    columns: tuple[str, ...] | None = None  # the user's names for those of a table
+    joints: tuple[str, ...] | None = None  # each flat output's name in messages, if it differs
+
+
+class Routes(Protocol):
+    """How one kind of vehicle makes a motion (x, y, yaw) of a route. Points are complex."""
+
+    def along_path(
+        self,
+        points: Array,
+        yaw: Array | None,
+        speeds: Array | None,
+        needs: Needs,
+        source: str,
+        start_speed: float,
+        start_yaw: float | None,
+    ) -> Motion:
+        """Along a path without times, within the limits, to rest at its end."""
+
+    def through_poses(
+        self, times: Array, points: Array, yaw: Array | None, needs: Needs, source: str
+    ) -> Motion:
+        """The drivable motion that stays closest to timed poses."""
+
+    def shape(self, shape: Callable[..., Motion], size: float, needs: Needs, source: str) -> Motion:
+        """One of the routes in `routes.shapes`."""

@@ -8,11 +8,12 @@ from numpy.typing import ArrayLike
 from scipy.interpolate import BSpline, make_interp_spline
 
 from flat_control.errors import BadReferenceError
-from flat_control.reference import shapes
 from flat_control.reference.checks import checked_rows, checked_size, checked_times
 from flat_control.reference.motion import Array, Motion
 from flat_control.reference.needs import Needs
-from flat_control.reference.profile import DEFAULT_SPEED, Budget
+from flat_control.reference.origin import Origin
+from flat_control.reference.routes import shapes
+from flat_control.reference.routes.profile import DEFAULT_SPEED, Budget
 from flat_control.reference.waypoints import through_waypoints
 
 ON_GRID = 1e-7  # of the spacing
@@ -28,11 +29,21 @@ class Reference:
 
     Its columns are the flat output in the model's order or, where `poses` is true, a robot's
     x, y and continuous yaw. `source` names it in messages. `spacing` is that of `from_samples`.
+    It is not `timed` if its times were made for a path that had none.
     """
 
     def __init__(
-        self, motion: Motion, source: str, *, poses: bool = False, spacing: float | None = None
+        self,
+        motion: Motion,
+        source: str,
+        *,
+        poses: bool = False,
+        spacing: float | None = None,
+        timed: bool = True,
+        origin: Origin | None = None,
     ) -> None:
+        self.timed = timed
+        self.origin = origin or Origin()
         self._at = motion.at
         self.duration = motion.duration
         self.source = source

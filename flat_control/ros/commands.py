@@ -13,8 +13,8 @@ from std_msgs.msg import Float64, Float64MultiArray
 
 from flat_control.errors import SettingsError
 from flat_control.law.law import Law
-from flat_control.supervisor.messages import SECOND
-from flat_control.supervisor.options import MachineOptions, NodeOptions
+from flat_control.messages.fields import SECOND
+from flat_control.options import MachineOptions, NodeOptions
 
 _DEPTH = 10
 

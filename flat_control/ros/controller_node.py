@@ -10,18 +10,18 @@ from rclpy.lifecycle import LifecycleNode, LifecycleState, TransitionCallbackRet
 from std_srvs.srv import Trigger
 
 from flat_control.errors import FlatControlError
+from flat_control.options import (
+    NODE_NAME,
+    NodeOptions,
+    join_parameters,
+    split_parameters,
+)
 from flat_control.ros.diagnostics import Diagnostics
 from flat_control.ros.loop import ControlLoop
 from flat_control.ros.metronome import Metronome
 from flat_control.ros.parameters import ParameterTable
 from flat_control.ros.running import run_node
 from flat_control.settings import Settings
-from flat_control.supervisor.options import (
-    NODE_NAME,
-    NodeOptions,
-    join_parameters,
-    split_parameters,
-)
 
 _CHORE_SECONDS = 0.02
 _SUCCESS = TransitionCallbackReturn.SUCCESS

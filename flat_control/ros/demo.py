@@ -25,12 +25,12 @@ from flat_control.bags.writing import BagWriter
 from flat_control.control.controller import Controller
 from flat_control.errors import FlatControlError
 from flat_control.law.law import Law
-from flat_control.loading import obtain_law
-from flat_control.offline.replay import replay_journal
-from flat_control.offline.run import Run
+from flat_control.obtain import obtain_law
+from flat_control.options import NODE_NAME, MachineOptions
+from flat_control.replay.replay import replay_journal
+from flat_control.report.run import Run
 from flat_control.ros.commands import command_topic
 from flat_control.ros.states import state_topic
-from flat_control.supervisor.options import NODE_NAME, MachineOptions
 
 # The reference, and how far from its start each state begins.
 _SCENES = {

@@ -8,7 +8,7 @@ from rclpy.node import Node
 from rclpy.time import Time
 
 from flat_control.errors import BadReferenceError
-from flat_control.supervisor.messages import yaw_of
+from flat_control.messages.fields import yaw_of
 from flat_control.supervisor.routes import Route
 
 # A new listener must first discover the publishers of /tf.

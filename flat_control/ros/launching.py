@@ -10,7 +10,7 @@ from launch.logging import launch_config
 from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
 
-from flat_control.supervisor.options import NODE_NAME
+from flat_control.options import NODE_NAME
 
 # The state, the command and the reference.
 _TOPICS = {

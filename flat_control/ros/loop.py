@@ -9,16 +9,16 @@ from std_msgs.msg import String
 
 from flat_control.bags.teaching import open_reference
 from flat_control.errors import StateError
+from flat_control.options import NodeOptions
 from flat_control.ros.commands import CommandOutlet
 from flat_control.ros.decoding import StateDecoder
-from flat_control.ros.deriving import law_for
 from flat_control.ros.inbox import ReferenceInbox
+from flat_control.ros.law_process import law_for
 from flat_control.ros.metronome import NEWEST_ONLY, Metronome
 from flat_control.ros.states import state_topic
 from flat_control.ros.telemetry import Telemetry
 from flat_control.ros.worker import Worker
 from flat_control.supervisor.journal import Journal
-from flat_control.supervisor.options import NodeOptions
 from flat_control.supervisor.safety import Command
 from flat_control.supervisor.supervisor import Supervisor
 

@@ -8,7 +8,7 @@ from rclpy.node import Node
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 from rosgraph_msgs.msg import Clock as ClockMessage
 
-from flat_control.supervisor.messages import SECOND, nanoseconds
+from flat_control.messages.fields import SECOND, nanoseconds
 
 # Connects to reliable and best-effort publishers alike, and never queues an old message.
 NEWEST_ONLY = QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT)

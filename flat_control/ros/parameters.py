@@ -11,8 +11,8 @@ from rclpy.node import Node
 from rclpy.parameter import Parameter
 
 from flat_control.errors import FlatControlError, SettingsError
+from flat_control.options import MODEL_PARAMETER, is_given, override
 from flat_control.settings import Declaration, Declared
-from flat_control.supervisor.options import MODEL_PARAMETER, is_given, override
 
 _MODEL_PARAMETER = Declaration("number", "A parameter of the model.")
 

@@ -9,18 +9,18 @@ from typing import Any
 from nav_msgs.msg import Odometry
 from rclpy.node import Node
 
-from flat_control.control.plant import Plant
 from flat_control.errors import SettingsError
+from flat_control.machines.plant import Plant
+from flat_control.messages.fields import SECOND
+from flat_control.messages.joint_names import Joints
+from flat_control.options import MODEL_PARAMETER, MachineOptions
 from flat_control.ros.commands import command_topic
-from flat_control.ros.deriving import law_for
+from flat_control.ros.law_process import law_for
 from flat_control.ros.metronome import Metronome
 from flat_control.ros.parameters import ParameterTable
 from flat_control.ros.running import run_node
 from flat_control.ros.states import header, joint_state, pose, state_topic
 from flat_control.settings import setting
-from flat_control.supervisor.joints import Joints
-from flat_control.supervisor.messages import SECOND
-from flat_control.supervisor.options import MODEL_PARAMETER, MachineOptions
 
 _LONGEST_LEAP = 60.0  # s; a clock may jump by years, and those are not to be integrated
 

@@ -12,7 +12,7 @@ from std_msgs.msg import Header
 
 from flat_control.errors import SettingsError
 from flat_control.law.law import Law
-from flat_control.supervisor.joints import Joints
+from flat_control.messages.joint_names import Joints
 
 _POSE_TYPES = {kind.__name__: kind for kind in (Odometry, PoseStamped, PoseWithCovarianceStamped)}
 

@@ -4,14 +4,14 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
-from flat_control.control.setup import sample_time
 from flat_control.errors import FlatControlError, StateError
 from flat_control.law.law import Law
+from flat_control.messages.fields import SECOND, planar_pose, pose_of
+from flat_control.messages.joint_names import Joints
+from flat_control.options import NodeOptions
 from flat_control.settings import Settings
-from flat_control.supervisor.joints import Joints
-from flat_control.supervisor.messages import SECOND, planar_pose, pose_of
-from flat_control.supervisor.options import NodeOptions
 from flat_control.supervisor.rates import RateObserver
+from flat_control.tuning import sample_time
 
 # Up to this age a stamp may mean old data, which must not be steered by. Beyond it, and in the
 # future, it can only come from another clock.

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from flat_control.supervisor.messages import SECOND
+from flat_control.messages.fields import SECOND
 from flat_control.supervisor.supervisor import Supervisor
 
 OK, WARN, ERROR = range(3)

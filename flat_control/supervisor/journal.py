@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from flat_control.supervisor.options import NodeOptions
-from flat_control.supervisor.planning import Source, Stored
+from flat_control.options import NodeOptions
+from flat_control.supervisor.missions import Source, Stored
 from flat_control.supervisor.routes import Route
 from flat_control.supervisor.supervisor import Supervisor
 

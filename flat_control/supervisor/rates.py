@@ -3,10 +3,10 @@
 import math
 from collections.abc import Sequence
 
-from flat_control.control.plant import Plant
-from flat_control.control.setup import sample_time
 from flat_control.law.law import Law
+from flat_control.machines.plant import Plant
 from flat_control.settings import Settings
+from flat_control.tuning import sample_time
 
 # The estimate starts at rest and is trusted after this many of its time constants.
 _SETTLING = 4.0

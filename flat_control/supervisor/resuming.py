@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from flat_control.control.controller import EASING_TIME, Controller
-from flat_control.control.setup import response_rate
+from flat_control.tuning import response_rate
 
 _SEARCHED_SECONDS = 1.0
 _METRES_PER_RADIAN = 0.3

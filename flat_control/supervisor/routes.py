@@ -9,11 +9,11 @@ import numpy as np
 
 from flat_control.errors import BadReferenceError
 from flat_control.law.law import Law
-from flat_control.reference.load import from_path, from_timed_outputs, from_timed_poses
+from flat_control.messages.fields import SECOND, frame_of, nanoseconds, stamp_of, yaw_of
+from flat_control.reference.build import from_path, from_timed_outputs, from_timed_poses
 from flat_control.reference.needs import Needs
 from flat_control.reference.outputs import FEWEST_SAMPLES, SPARSE
 from flat_control.reference.reference import Reference
-from flat_control.supervisor.messages import SECOND, frame_of, nanoseconds, stamp_of, yaw_of
 
 # Planners stamp each pose as they make it. Stamps that imply more than this, in m/s, are no timing.
 _TOP_SPEED = 50.0

@@ -6,12 +6,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from flat_control.control.plant import Plant
-from flat_control.control.setup import sample_time
 from flat_control.errors import ControlError, SettingsError
 from flat_control.law.law import Law
+from flat_control.machines.plant import Plant
+from flat_control.options import NodeOptions
 from flat_control.settings import Settings
-from flat_control.supervisor.options import NodeOptions
+from flat_control.tuning import sample_time
 
 Command = tuple[float, ...]
 

@@ -9,16 +9,15 @@ from collections.abc import Mapping, Sequence
 from typing import Any, Literal
 
 from flat_control.control.controller import Controller
-from flat_control.control.setup import resolve_settings, sample_time
 from flat_control.errors import BadReferenceError, FlatControlError, SettingsError, StateError
 from flat_control.law.law import Law
+from flat_control.messages.fields import SECOND, frame_of, stamp_of
+from flat_control.options import FIXED, NodeOptions
 from flat_control.reference.reference import Reference
+from flat_control.supervisor.agenda import Planner
+from flat_control.supervisor.cadence import Pace
 from flat_control.supervisor.feed import StateFeed
-from flat_control.supervisor.messages import SECOND, frame_of, stamp_of
-from flat_control.supervisor.options import FIXED, NodeOptions
-from flat_control.supervisor.pace import Pace
-from flat_control.supervisor.planner import Planner
-from flat_control.supervisor.planning import (
+from flat_control.supervisor.missions import (
     Loader,
     Order,
     Plan,
@@ -30,6 +29,7 @@ from flat_control.supervisor.planning import (
 from flat_control.supervisor.resuming import needed_command, resumption_time
 from flat_control.supervisor.routes import Route, Situation, read_route
 from flat_control.supervisor.safety import Command, Safeguard
+from flat_control.tuning import resolve_settings, sample_time
 
 Mode = Literal["waiting", "tracking", "dropout", "paused", "stopped", "fault"]
 _UNTIL_TOLD = ("paused", "stopped", "fault")

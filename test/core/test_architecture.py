@@ -9,15 +9,17 @@ import flat_control
 
 PACKAGE = Path(flat_control.__file__).parent
 ORDER = [
-    *("errors", "files", "settings", "law", "model", "synthesis", "analysis", "reference"),
-    *("control", "export", "supervisor", "bags", "loading", "offline", "ros", "cli"),
+    *("errors", "files", "progress", "settings", "limits", "options", "parameter_file"),
+    *("law", "tables", "model", "synthesis", "analysis", "obtain", "reference", "tuning"),
+    *("machines", "planning", "control", "messages", "supervisor", "bags", "configuration"),
+    *("report", "simulation", "replay", "export", "ros", "cli"),
 ]
 CONFINED = {"sympy": {"model", "synthesis", "analysis"}, "rclpy": {"ros"}, "rosbags": {"bags"}}
 
 
 def imports_of(part):
     """Each imported module, as the list of its dotted names."""
-    for path in [*PACKAGE.glob(f"{part}.py"), *PACKAGE.glob(f"{part}/*.py")]:
+    for path in [*PACKAGE.glob(f"{part}.py"), *PACKAGE.glob(f"{part}/**/*.py")]:
         for node in ast.walk(ast.parse(path.read_text("utf-8"))):
             if isinstance(node, ast.ImportFrom):
                 yield node.module.split(".")

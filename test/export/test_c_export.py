@@ -27,10 +27,10 @@ from tracking import distinct_poles, model_from, waves
 
 import flat_control as fc
 from flat_control.cli.main import main
-from flat_control.control.plant import Plant
 from flat_control.export.c_names import Identifiers, comment
 from flat_control.law.functions import LAW_FUNCTIONS
 from flat_control.law.law import Law
+from flat_control.machines.plant import Plant
 
 ROOT = Path(__file__).resolve().parents[2]
 MODELS = [*ROOT.glob("flat_control/models/*.yaml"), *ROOT.glob("examples/*.yaml")]

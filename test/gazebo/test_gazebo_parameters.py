@@ -4,7 +4,8 @@ import pytest
 from gazebo_files import ROOT, read_parameters, read_world, reference_path
 
 import flat_control as fc
-from flat_control.supervisor.options import read_parameter_file, split_parameters
+from flat_control.options import split_parameters
+from flat_control.parameter_file import read_parameter_file
 
 
 @pytest.fixture(scope="module")

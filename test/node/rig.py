@@ -30,7 +30,7 @@ from std_msgs.msg import Float64MultiArray, String
 from std_srvs.srv import Trigger
 from trajectory_msgs.msg import JointTrajectory
 
-from flat_control.loading import obtain_law
+from flat_control.obtain import obtain_law
 from flat_control.supervisor.playback import play_journal
 
 ROOT = pathlib.Path(__file__).parents[2]

@@ -16,7 +16,8 @@ from rig import ENVIRONMENT, PATIENCE, ROOT, Observer, law_of
 from rosgraph_msgs.msg import Clock
 from std_msgs.msg import Float64MultiArray
 
-from flat_control.supervisor.options import read_parameter_file, split_parameters
+from flat_control.options import split_parameters
+from flat_control.parameter_file import read_parameter_file
 from flat_control.supervisor.supervisor import Supervisor
 
 MACHINES = pytest.mark.parametrize("machine", [Robot, Helicopter])
@@ -110,7 +111,7 @@ def test_launch_against_the_simulator_tracks(start, machine):
 @needs_recorder
 @MACHINES
 def test_launch_records_a_bag_that_replays(start, tmp_path, machine):
-    from flat_control.offline.replay import check_replay
+    from flat_control.replay.replay import check_replay
 
     watcher = start(machine(), kind=Observer)
     error, status = simulate_until_ctrl_c(watcher, "record:=true", f"bag:={tmp_path / 'bag'}")
@@ -121,7 +122,7 @@ def test_launch_records_a_bag_that_replays(start, tmp_path, machine):
 @needs_launch
 @needs_recorder
 def test_a_recorder_that_stalls_loses_nothing_of_the_journal(start, tmp_path):
-    from flat_control.offline.replay import check_replay
+    from flat_control.replay.replay import check_replay
 
     watcher = start(Robot(), kind=Observer)
     process = launch(watcher, "mobile_robot_sim", "record:=true", f"bag:={tmp_path / 'bag'}")

@@ -10,8 +10,8 @@ from rclpy.serialization import serialize_message
 from sensor_msgs.msg import JointState
 
 from flat_control.errors import StateError
+from flat_control.messages.fields import pose_of, stamp_of
 from flat_control.ros.decoding import StateDecoder
-from flat_control.supervisor.messages import pose_of, stamp_of
 
 TEXTS = st.text("ab_/é", max_size=9)
 NUMBERS = st.floats(allow_nan=False)

@@ -23,9 +23,10 @@ from machines import (
 from rig import law_of
 
 from flat_control.errors import SettingsError
-from flat_control.loading import obtain_law
+from flat_control.obtain import obtain_law
+from flat_control.options import NodeOptions, split_parameters
+from flat_control.parameter_file import read_parameter_file
 from flat_control.supervisor.journal import Journal
-from flat_control.supervisor.options import NodeOptions, read_parameter_file, split_parameters
 from flat_control.supervisor.playback import JournalError, play_journal
 from flat_control.supervisor.supervisor import Supervisor
 

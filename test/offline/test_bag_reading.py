@@ -16,7 +16,8 @@ from sample_bags import (
     write_bag,
 )
 
-from flat_control.bags import BagError, is_bag, progress
+from flat_control import progress
+from flat_control.bags import BagError, is_bag
 from flat_control.bags.reading import Bag
 from flat_control.bags.topics import JOINTS, POSES, require_topic
 from flat_control.bags.writing import BagWriter

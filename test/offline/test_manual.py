@@ -7,8 +7,9 @@ from pathlib import Path
 import pytest
 
 from flat_control.cli.main import main
+from flat_control.options import NodeOptions
+from flat_control.parameter_file import read_parameter_file
 from flat_control.settings import Settings
-from flat_control.supervisor.options import NodeOptions, read_parameter_file
 
 ROOT = Path(__file__).resolve().parents[2]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]

@@ -9,9 +9,9 @@ from hypothesis import strategies as st
 from verbs import flat_control, law
 
 from flat_control.law.law import load_law
-from flat_control.offline.plots import _thinned
-from flat_control.offline.report import write_plot, write_report
-from flat_control.offline.run import Run, Step
+from flat_control.report.page import write_plot, write_report
+from flat_control.report.plots import _thinned
+from flat_control.report.run import Run, Step
 from flat_control.settings import Settings
 
 

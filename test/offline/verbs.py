@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from flat_control.cli.main import main
-from flat_control.loading import obtain_law
+from flat_control.obtain import obtain_law
 
 ROOT = Path(__file__).resolve().parents[2]
 

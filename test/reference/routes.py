@@ -5,8 +5,11 @@ import pytest
 from public_data import public_file
 
 from flat_control.reference.needs import Needs
+from flat_control.reference.routes.unicycle import UnicycleRoutes
 
-ROBOT = Needs(("heading", "offset"), 3, frozenset({"heading"}), True, None, (-1, -2), (1, 2))
+ROBOT = Needs(
+    ("heading", "offset"), 3, frozenset({"heading"}), UnicycleRoutes(), None, (-1, -2), (1, 2)
+)
 HELICOPTER = Needs(("elevation", "travel"), 4, frozenset({"elevation", "travel"}))
 
 

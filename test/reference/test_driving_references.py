@@ -8,7 +8,7 @@ from routes import BAGS, ROBOT, recorded_odometry, route, wrap, xy_of
 from scipy.spatial import cKDTree
 
 import flat_control as fc
-from flat_control.reference.load import from_timed_poses
+from flat_control.reference.build import from_timed_poses
 
 
 @pytest.fixture(scope="module")

@@ -8,8 +8,9 @@ from numpy.polynomial import Polynomial
 from routes import HELICOPTER, ROBOT
 
 from flat_control.errors import BadReferenceError
-from flat_control.reference.load import from_timed_outputs, load_reference
+from flat_control.reference.build import from_timed_outputs
 from flat_control.reference.reference import Reference
+from flat_control.reference.sources import load_reference
 
 # From 0 to 1 with four derivatives zero at both ends.
 STEP = Polynomial([0, 0, 0, 0, 0, 126, -420, 540, -315, 70])

@@ -9,8 +9,9 @@ from routes import ROBOT, twist, wrap, xy_of
 from scipy.spatial import cKDTree
 
 from flat_control.errors import BadReferenceError
-from flat_control.reference.load import from_path, load_reference
+from flat_control.reference.build import from_path
 from flat_control.reference.reference import Reference
+from flat_control.reference.sources import load_reference
 
 ALONG = np.arange(0, 8, 0.01)
 WAVE = ALONG + 1j * np.sin(ALONG)

@@ -6,8 +6,8 @@ from public_data import public_file
 from routes import HELICOPTER, ROBOT
 
 from flat_control.errors import BadReferenceError
-from flat_control.reference.load import load_reference
-from flat_control.reference.reader import read_reference
+from flat_control.reference.from_file import read_reference
+from flat_control.reference.sources import load_reference
 
 T = 0.25 * np.arange(24)
 YAW = 0.4 * T

@@ -3,7 +3,7 @@ import pytest
 from routes import BAGS, ROBOT, ROUTES, recorded_odometry, route, twist, wrap, xy_of
 
 from flat_control.errors import BadReferenceError
-from flat_control.reference.load import from_timed_poses
+from flat_control.reference.build import from_timed_poses
 
 UTM = np.array([500_000.0, 5_400_000.0])
 

@@ -1,0 +1,114 @@
+"""A law's model with numbers for T and the parameters: what predicts and what simulates."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from functools import cached_property
+from typing import Any
+
+from flat_control.errors import SettingsError
+from flat_control.law.functions import ON_ARRAYS, ON_FLOATS
+from flat_control.law.lambdify import ARITHMETIC_FAULTS, lambdify, vectorize
+from flat_control.law.law import Law
+from flat_control.machines.geometry import Cartesian, Planar, Vector
+from flat_control.tuning import parameter_values
+
+LONGEST_SUBSTEP = 0.05  # seconds, for the Runge-Kutta method
+
+
+class Plant:
+    """With `arrays`, each entry of a state or command is an array of samples."""
+
+    def __init__(
+        self,
+        law: Law,
+        sample_time: float,
+        parameters: Mapping[str, float] | None = None,
+        continuous: bool = True,
+        *,
+        arrays: bool = False,
+    ) -> None:
+        self.law = law
+        self.sample_time = sample_time
+        self.parameters = parameter_values(law, parameters)
+        self.continuous = continuous and "plant" in law.programs
+        self._arrays = arrays
+        functions = ON_ARRAYS if arrays else ON_FLOATS
+        self.geometry = Planar(functions) if law.wheeled else Cartesian(law, functions)
+        self._motion = self.function("plant" if self.continuous else "dynamics")
+        self._inputs = self.function("inputs")
+
+    def function(
+        self,
+        program: str,
+        extra: Mapping[str, float] | None = None,
+        pivot_widths: Sequence[float] | None = None,
+    ) -> Callable[..., Any]:
+        """One of the law's programs as a function; `extra` adds or replaces constants."""
+        constants = {"T": self.sample_time, **self.parameters, **(extra or {})}
+        try:
+            if self._arrays:
+                return vectorize(self.law.programs[program], constants, pivot_widths)
+            return lambdify(self.law.programs[program], constants)
+        except ARITHMETIC_FAULTS as fault:
+            raise self._unusable(fault) from None
+
+    def for_arrays(self, sample_time: float) -> "Plant":
+        return Plant(self.law, sample_time, self.parameters, self.continuous, arrays=True)
+
+    def inputs(self, state: Vector, command: Vector) -> Vector:
+        return self._inputs(state, command)[0]
+
+    def advance(self, state: Vector, command: Vector, dt: float) -> tuple[Any, ...]:
+        """The state after `command` was held for `dt` seconds."""
+        if isinstance(self.geometry, Planar):
+            return tuple(self.geometry.drive(state, command, dt))
+        step, longest = self._discrete_step, self.sample_time
+        if self.continuous:
+            step, longest = self._runge_kutta_step, min(longest, LONGEST_SUBSTEP)
+        count = max(math.ceil(abs(dt) / longest - 1e-6), 1)
+        for _ in range(count):
+            state = step(state, command, dt / count)
+        return tuple(state)
+
+    @cached_property
+    def operating_point(self) -> tuple[tuple[float, ...], ...]:
+        """The state, the past ζ, the inputs from now on, and the flat output's differences."""
+        constants = {"T": self.sample_time, **self.parameters}
+        try:
+            return lambdify(self.law.programs["operating_point"], constants)()
+        except ARITHMETIC_FAULTS as fault:
+            raise self._unusable(fault) from None
+
+    @property
+    def operating_state(self) -> tuple[float, ...]:
+        return (0.0, 0.0, 0.0) if self.law.wheeled else self.operating_point[0]
+
+    @cached_property
+    def operating_command(self) -> tuple[float, ...]:
+        if self.law.wheeled:
+            return (0.0, 0.0)
+        state, _, future, _ = self.operating_point
+        commands = Plant(self.law, self.sample_time, self.parameters).function("commands")
+        return commands(state, future[: len(self.law.inputs)])[0]
+
+    def _unusable(self, fault: Exception) -> SettingsError:
+        values = {"T": self.sample_time, **self.parameters}
+        listed = ", ".join(f"{name} = {value:g}" for name, value in values.items())
+        return SettingsError(f"the law of {self.law.name} is singular with {listed}: {fault}")
+
+    def _discrete_step(self, state: Vector, command: Vector, dt: float) -> Vector:
+        """Part of a sample is that part of the way to the next state."""
+        (following,) = self._motion(state, self.inputs(state, command))
+        part = dt / self.sample_time
+        if abs(part - 1) < 1e-6:
+            return following
+        return [a + part * (b - a) for a, b in zip(state, following, strict=True)]
+
+    def _runge_kutta_step(self, state: Vector, command: Vector, dt: float) -> Vector:
+        slopes = [self._motion(state, command)[0]]
+        for lead in (dt / 2, dt / 2, dt):
+            probe = [x + lead * slope for x, slope in zip(state, slopes[-1], strict=True)]
+            slopes.append(self._motion(probe, command)[0])
+        return [
+            x + dt / 6 * (a + 2 * (b + c) + d) for x, a, b, c, d in zip(state, *slopes, strict=True)
+        ]

@@ -1,1 +1,0 @@
-"""Runs without ROS: simulation, replay of bags, and the log and report of a run."""

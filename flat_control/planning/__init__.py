@@ -1,0 +1,1 @@
+"""All that is computed ahead: the feedforward, the gains, the trust in η and feasibility."""

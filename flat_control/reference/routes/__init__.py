@@ -1,0 +1,1 @@
+"""Routes in the plane: paths and timed poses become motions that a vehicle can drive."""

@@ -1,0 +1,1 @@
+"""A bag through the node's own supervisor and controller, without ROS."""

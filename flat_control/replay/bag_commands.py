@@ -1,0 +1,75 @@
+"""The commands that a bag holds, set beside those of a replay."""
+
+import math
+from array import array
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from flat_control.bags import BagError
+from flat_control.bags.reading import Bag, Topic
+from flat_control.bags.topics import find_topic
+from flat_control.messages.fields import SECOND, stamp_of
+from flat_control.report.run import Run
+from flat_control.supervisor.supervisor import Supervisor
+
+_TWISTS = {"Twist", "TwistStamped"}
+_HELD = 0.5  # s for which a driver usually keeps a command
+
+
+def command_topic(bag: Bag, name: str | None, wheeled: bool) -> Topic | None:
+    """If it is named, an Odometry topic will do: it holds the velocities that came of them."""
+    kinds = _TWISTS | {"Odometry"} if name else _TWISTS
+    return find_topic(
+        bag,
+        name,
+        [kinds if wheeled else {"Float64MultiArray"}],
+        "command_topic",
+        lambda topic: "cmd" in topic.name or "command" in topic.name,
+    )
+
+
+class RecordedCommands:
+    def __init__(self, topic: Topic, supervisor: Supervisor) -> None:
+        self.topic, self._supervisor = topic, supervisor
+        self._times, self._values = array("q"), array("d")
+
+    def add(self, arrival: int, message: Any) -> int:
+        """Returns the command's time: its stamp, unless that is unset or of another clock."""
+        stamp = stamp_of(message) if hasattr(message, "header") else 0
+        time = stamp if stamp and abs(stamp - arrival) < _HELD * SECOND else arrival
+        self._times.append(time)
+        self._values.extend(self._numbers(message))
+        return time
+
+    def attach(self, run: Run, start: int) -> None:
+        """Give each step of `run`, which began at `start`, the command sent or held then."""
+        run.recorded_label, run.recorded_whole = self.topic.name, False
+        run.steps["recorded"] = math.nan
+        if not self._times:
+            return
+        order = np.argsort(self._times, kind="stable")
+        times = (np.array(self._times)[order] - start) / SECOND
+        values = np.array(self._values).reshape(len(times), -1)[order]
+        half = run.sample_time / 2
+        # A command shows in the velocity during the step that follows it.
+        t = run.steps["t"] + (half if self.topic.kind == "Odometry" else 0.0)
+        nearest = np.searchsorted((times[:-1] + times[1:]) / 2, t)
+        chosen = np.maximum(nearest - (times[nearest] > t + half), 0)
+        age = t - times[chosen]
+        known = (-half <= age) & (age <= np.where(t < times[-1], max(_HELD, half), half))
+        run.steps["recorded"][known] = values[chosen[known]]
+
+    def _numbers(self, message: Any) -> Sequence[float]:
+        if self.topic.kind != "Float64MultiArray":
+            while hasattr(message, "twist"):
+                message = message.twist
+            return message.linear.x, message.angular.z
+        commands = self._supervisor.law.commands
+        if len(message.data) != len(commands):
+            raise BagError(
+                f"{self.topic.name} holds {len(message.data)} numbers a message, and the commands "
+                f"are {', '.join(commands)}; name another topic with command_topic"
+            )
+        return self._supervisor.options.from_wire(message.data.tolist())

@@ -1,0 +1,58 @@
+"""What a supervisor did, as the steps and the notes of a run."""
+
+import math
+from collections.abc import Sequence
+
+from flat_control.messages.fields import SECOND
+from flat_control.report.run import Step
+from flat_control.supervisor.supervisor import Supervisor
+
+_MAX_NOTES = 12
+
+
+class Witness:
+    """Time counts from `start`, the first step's."""
+
+    def __init__(self) -> None:
+        self.start: int | None = None
+        self.has_tracked = False
+        self._events: list[str] = []
+        self._mode = self._rejection = ""
+
+    def step(
+        self,
+        supervisor: Supervisor,
+        now: int,
+        command: Sequence[float] | None,
+        recorded: Sequence[float] | None = None,
+    ) -> Step:
+        self.start = now if self.start is None else self.start
+        t = (now - self.start) / SECOND
+        self._note_changes(supervisor, t)
+        controller = supervisor.controller
+        if supervisor.mode != "tracking" or controller is None:
+            return Step(t, supervisor.state, command, active_law=supervisor.mode, recorded=recorded)
+        self.has_tracked, status = True, controller.status
+        return Step(
+            t,
+            supervisor.state,
+            command,
+            controller.reference_state(supervisor.t - supervisor.age),
+            status.reference_command,
+            status.distance,
+            status.active_law,
+            math.nan,
+            supervisor.age,
+            recorded,
+        )
+
+    def notes(self) -> list[str]:
+        left_out = len(self._events) - _MAX_NOTES
+        return self._events[:_MAX_NOTES] + [f"and {left_out:,} more events"] * (left_out > 0)
+
+    def _note_changes(self, supervisor: Supervisor, t: float) -> None:
+        if supervisor.mode not in (self._mode, "tracking"):
+            self._events.append(f"t = {t:.6g} s: {supervisor.mode}: {supervisor.reason}")
+        if supervisor.rejection not in (self._rejection, ""):
+            self._events.append(f"t = {t:.6g} s: {supervisor.rejection}")
+        self._mode, self._rejection = supervisor.mode, supervisor.rejection

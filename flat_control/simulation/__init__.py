@@ -1,0 +1,1 @@
+"""The controller in closed loop with a model's plant, without ROS."""

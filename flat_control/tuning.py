@@ -1,0 +1,99 @@
+"""Checks settings against a law, and says what follows from them."""
+
+import cmath
+import math
+from collections.abc import Mapping, Sequence
+from itertools import islice
+from typing import Any
+
+import numpy as np
+
+from flat_control.errors import SettingsError, suggestion
+from flat_control.law.law import Law
+from flat_control.law.poles import recurrence
+from flat_control.limits import Limits
+from flat_control.reference.needs import Needs
+from flat_control.reference.routes.unicycle import UnicycleRoutes
+from flat_control.settings import Settings
+
+DEFAULT_BANDWIDTH = 2.0
+
+
+def resolve_settings(law: Law, given: Mapping[str, Any]) -> Settings:
+    """The settings, with the model's defaults for those that are not given."""
+    Settings.check_names(given)
+    given = {name: value for name, value in given.items() if value is not None}
+    defaults = {"bandwidth": DEFAULT_BANDWIDTH, **law.defaults}
+    if "poles" in given:
+        if "bandwidth" in given:
+            raise SettingsError("give either bandwidth or poles, not both")
+        del defaults["bandwidth"]
+    if isinstance(given.get("mode"), str) and given["mode"] == "exact":
+        defaults.pop("max_error", None)
+    settings = Settings(**(defaults | given))
+    if settings.sample_time is None:
+        raise SettingsError(f"sample_time is needed: the model {law.name} has no default for it")
+    parameter_values(law, settings.parameters)
+    error_recurrences(law, settings)
+    Limits(law.commands, settings)
+    return settings
+
+
+def parameter_values(law: Law, given: Mapping[str, float] | None) -> dict[str, float]:
+    for name in given or ():
+        if name not in law.parameters:
+            raise SettingsError(
+                f"{law.name} has no parameter '{name}'; {suggestion(str(name), law.parameters)}"
+            )
+    return law.parameters | dict(given or {})
+
+
+def reference_needs(law: Law, settings: Settings) -> Needs:
+    limits = Limits(law.commands, settings)
+    return Needs(
+        outputs=law.outputs,
+        shifts=max(law.R),
+        angles=law.angles,
+        routes=UnicycleRoutes() if law.wheeled else None,
+        speed=settings.speed,
+        command_min=limits.low,
+        command_max=limits.high,
+        command_rate=limits.rate,
+        columns=settings.columns,
+    )
+
+
+def sample_time(settings: Settings) -> float:
+    assert settings.sample_time is not None, "resolve_settings sees to it"
+    return settings.sample_time
+
+
+def error_recurrences(law: Law, settings: Settings) -> list[list[float]]:
+    if settings.bandwidth is not None:
+        step = math.expm1(-settings.bandwidth * sample_time(settings))
+        return [recurrence([step] * order) for order in law.orders]
+    return [recurrence([pole - 1 for pole in group]) for group in _pole_groups(law, settings)]
+
+
+def response_rate(law: Law, settings: Settings) -> float:
+    """The bandwidth, or a typical one for the poles; at most what the sampling allows."""
+    fastest = 1 / sample_time(settings)
+    if settings.bandwidth is not None:
+        return min(settings.bandwidth, fastest)
+    poles = [pole for group in _pole_groups(law, settings) for pole in group]
+    steps = [min(abs(cmath.log(pole)), 1.0) if pole else 1.0 for pole in poles]
+    return float(np.median(steps or [1.0])) * fastest
+
+
+def _pole_groups(law: Law, settings: Settings) -> Sequence[Sequence[complex]]:
+    groups = poles = settings.poles or ()
+    if len(poles) == sum(law.orders) and not any(isinstance(pole, tuple) for pole in poles):
+        remaining = iter(poles)
+        groups = tuple(tuple(islice(remaining, order)) for order in law.orders)
+    if [len(group) if isinstance(group, tuple) else None for group in groups] != list(law.orders):
+        wanted = ", ".join(f"{a} for {y}" for a, y in zip(law.orders, law.outputs, strict=True))
+        raise SettingsError(f"poles needs a list for each flat output: {wanted}")
+    for name, group in zip(law.outputs, groups, strict=True):
+        if np.abs(np.imag(np.poly(group))).max() > 1e-9:
+            raise SettingsError(f"poles: the complex poles of {name} must come in conjugate pairs")
+    return groups

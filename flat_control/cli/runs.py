@@ -9,16 +9,21 @@ from typing import Any
 
 from flat_control.cli.flags import add_flags, given_values
 from flat_control.configuration import INPUTS, configure
+from flat_control.files import refuse_read_only
 from flat_control.options import NodeOptions
 from flat_control.report.log import write_log
 from flat_control.report.run import OutputError, Run
 from flat_control.settings import Settings
 
+_OTHER_FORMATS = (".pdf", ".svg", ".eps", ".jpg", ".jpeg", ".gif", ".tif", ".tiff", ".webp", ".bmp")
+
 
 def add_run_flags(parser: argparse.ArgumentParser, node_options: Sequence[str] = ()) -> None:
     parser.add_argument("--params", metavar="FILE", help="The node's parameter file; flags win.")
     parser.add_argument("--log", metavar="CSV", type=Path, help="Write one row a step.")
-    parser.add_argument("--report", metavar="HTML", type=Path, help="Write a page with plots.")
+    parser.add_argument(
+        "--report", metavar="HTML", type=Path, help="Write a page with plots, or a .png of them."
+    )
     add_flags(parser, "machine and reference", NodeOptions, [*INPUTS, *node_options])
     add_flags(parser, "controller", Settings)
 
@@ -29,6 +34,8 @@ def configuration(args: argparse.Namespace, *inputs: Any) -> tuple[NodeOptions, 
     options, settings = configure(args.params, given)
     inputs += (args.params, options.model, options.law, options.reference)
     _check_outputs([args.log, args.report], filter(None, inputs))
+    if args.report and args.report.suffix.lower() in _OTHER_FORMATS:
+        raise OutputError(f"{args.report}: a report is written as .html or as .png")
     return options, settings
 
 
@@ -41,6 +48,7 @@ def _check_outputs(outputs: Iterable[Path | None], inputs: Iterable[str | Path])
             raise OutputError(f"{output} is in use by this run, and would be overwritten")
         if os.path.isdir(output) or not os.path.isdir(output.parent):
             raise OutputError(f"{output}: cannot be written: not a file in an existing folder")
+        refuse_read_only(output, OutputError)
         taken.append(target)
 
 
@@ -50,7 +58,8 @@ def present(run: Run, log: Path | None, report: Path | None, plot: Path | None =
     if report or plot:  # matplotlib takes a second to import
         from flat_control.report.page import write_plot, write_report
 
-        writers |= {report: write_report, plot: write_plot}
+        is_picture = report and report.suffix.lower() == ".png"
+        writers |= {report: write_plot if is_picture else write_report, plot: write_plot}
     lines = run.figures()
     written = []
     for path, write in writers.items():
@@ -65,7 +74,7 @@ def present(run: Run, log: Path | None, report: Path | None, plot: Path | None =
     print(run.title, *(f"  {name:{width}}  {text}" for name, text in lines.items()), sep="\n")
     if run.verdict:
         print(run.verdict.text)
-    sys.stdout.flush()
+    print(end="", flush=True)  # the notes come last, also where both streams go to one file
     for note in run.notes:
         print(f"note: {note}", file=sys.stderr)
     if run.failure:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from flat_control.errors import BadReferenceError
-from flat_control.files import read_text
+from flat_control.files import decoded, read_bytes
 from flat_control.reference.motion import Array, wrapped
 from flat_control.reference.needs import Needs
 from flat_control.tables.columns import (
@@ -45,7 +45,7 @@ def read_reference(path: str | Path, needs: Needs) -> Outputs | RouteColumns:
     """A route if the machine follows routes and the file has positions, else the flat output."""
     outputs = [flat_output(name, angle=name in needs.angles) for name in needs.outputs]
     known = [TIME, *outputs, *([X, Y, YAW, SPEED] if needs.routes else [])]
-    text = read_text(path, BadReferenceError, MAX_BYTES)
+    text = decoded(read_bytes(path, BadReferenceError, MAX_BYTES), str(path), BadReferenceError)
     table = Table(text, str(path), lambda title: any(rank(title, q) for q in known))
     if needs.routes and (_missing(table, [TIME, *outputs]) or not _missing(table, [X, Y])):
         return _route(table)

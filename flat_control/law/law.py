@@ -13,16 +13,19 @@ from flat_control.law.program import Program
 from flat_control.settings import Settings
 
 FORMAT = "flat_control law"
-VERSION = 1
+VERSION = 2
 MAX_BYTES = 10_000_000
 MAX_ORDER = 60
+# A vehicle's states are its pose, x, y and yaw. Each kind has this many commands.
+_VEHICLE_COMMANDS = {"differential_drive": 2, "car": 2, "omnidirectional": 3}
+KINDS = ("joints", *_VEHICLE_COMMANDS)
 
 
 class Law:
     """What `synthesize` derives from a model. T, the poles and the parameters stay open.
 
     `R` holds the highest shift of each flat output that the inputs depend on, and `orders` the
-    order of its error dynamics.
+    order of its error dynamics. `kind` is one of KINDS.
     """
 
     def __init__(self, document: Mapping[str, Any], source: str = "law") -> None:
@@ -51,10 +54,12 @@ class Law:
             raise LawFileError(f"{source}: not a law file, since it is not JSON: {cause}") from None
         if not isinstance(document, dict) or document.get("format") != FORMAT:
             raise LawFileError(f"{source}: not a law file; `flat-control synthesize` writes one")
+        if document.get("version") == 1:
+            document = _from_version_1(document)
         if document.get("version") != VERSION:
             raise LawFileError(
                 f"{source}: format version {document.get('version')!r} is unknown to this release, "
-                f"which reads version {VERSION}; upgrade flat_control or synthesize the law again"
+                f"which reads up to version {VERSION}; upgrade flat_control or synthesize it again"
             )
         return cls(document, source)
 
@@ -66,8 +71,8 @@ class Law:
         self.outputs = self._names("flat_output")
         self.angles = frozenset(self._names("angles", may_be_empty=True))
         self.zeta = self._names("zeta", may_be_empty=True)
-        self.wheeled: bool = self._entry("wheeled", bool)
-        self.kind = "differential_drive" if self.wheeled else "joints"
+        self.kind: str = self._entry("kind", str)
+        self.wheeled = self.kind == "differential_drive"
         self.euler: bool = self._entry("euler", bool)
         self.rates: dict[str, str] = self._entry("rates", dict)
         self.defaults: dict[str, Any] = self._entry("defaults", dict)
@@ -83,8 +88,11 @@ class Law:
             raise ExpressionError("'rates' names something that is not a state")
         if not all(NAME.fullmatch(name) and name != "T" for name in self.parameters):
             raise ExpressionError("'parameters' holds something that is not a free name")
-        if self.wheeled and (len(self.states), len(self.commands)) != (3, 2):
-            raise ExpressionError("a wheeled model has three states and two commands")
+        if self.kind not in KINDS:
+            raise ExpressionError(f"'kind' must be one of {', '.join(KINDS)}")
+        commands = _VEHICLE_COMMANDS.get(self.kind)
+        if commands and (len(self.states), len(self.commands)) != (3, commands):
+            raise ExpressionError(f"the kind {self.kind} has 3 states and {commands} commands")
 
     def _read_programs(self) -> None:
         documents = self._entry("programs", dict)
@@ -165,6 +173,13 @@ class Law:
         if not valid or len(orders) != len(self.outputs):
             raise ExpressionError(f"'{key}' must hold one small whole number for each flat output")
         return tuple(orders)
+
+
+def _from_version_1(document: dict[str, Any]) -> dict[str, Any]:
+    """It knew one kind of vehicle, and said `wheeled`."""
+    wheeled = document.pop("wheeled", None)
+    kind = "differential_drive" if wheeled is True else "joints" if wheeled is False else None
+    return document | {"version": 2, "kind": kind}
 
 
 def load_law(path: str | os.PathLike[str]) -> Law:

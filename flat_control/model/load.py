@@ -10,6 +10,7 @@ import sympy
 from flat_control.errors import ModelError, SettingsError, suggestion
 from flat_control.files import read_text
 from flat_control.law.expression import NAME, ExpressionError, Name
+from flat_control.law.law import KINDS
 from flat_control.model.document import Entry, parse_document
 from flat_control.model.model import Model, T, symbol
 from flat_control.model.scope import Scope
@@ -22,14 +23,14 @@ MAX_ENTRIES = 200
 
 _REQUIRED = ("states", "inputs", "flat_output")
 _OPTIONAL = (
-    *("name", "dynamics", "derivatives", "parameters", "definitions", "zeta"),
+    *("name", "kind", "dynamics", "derivatives", "parameters", "definitions", "zeta"),
     *("operating_point", "angles", "commands", "plant", "defaults"),
 )
 _DEFAULTS = ("sample_time", "bandwidth", "max_error")
 
 
 def load_model(name_or_path: str | os.PathLike[str]) -> Model:
-    """A built-in model (`mobile_robot`, `helicopter`), or the one in a YAML file."""
+    """A built-in model (`mobile_robot`, `car`, `omni_robot`, `helicopter`), or a YAML file's."""
     built_in = {path.stem: path for path in sorted(BUILT_IN.glob("*.yaml"))}
     source = os.fspath(name_or_path)
     path = built_in.get(source, source)
@@ -75,6 +76,7 @@ class _Reader:
         return Model(
             name=self._name(),
             source=self._root.source,
+            kind=self._kind(),
             states=states,
             inputs=inputs,
             parameters=parameters,
@@ -99,6 +101,14 @@ class _Reader:
         if len(name) > 100 or not name.isprintable():
             raise self._sections["name"].error("must be one line of at most 100 characters")
         return name
+
+    def _kind(self) -> str | None:
+        if "kind" not in self._sections:
+            return None
+        kind = self._sections["kind"].text()
+        if kind not in KINDS:
+            raise self._sections["kind"].error(f"unknown kind; {suggestion(kind, KINDS)}")
+        return kind
 
     def _mapping(self, key: str) -> dict[str, Entry]:
         entries = self._sections[key].mapping() if key in self._sections else {}

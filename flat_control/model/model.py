@@ -22,6 +22,7 @@ class Model:
 
     name: str
     source: str
+    kind: str | None  # what the file says it is
     states: tuple[str, ...]
     inputs: tuple[str, ...]
     parameters: Mapping[str, float]

@@ -3,14 +3,13 @@
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-import sympy
-from sympy import Expr, Symbol
+from sympy import Expr, Symbol, atan, tan
 
 from flat_control.law.law import Law
 from flat_control.model.model import Model, T, symbol
-from flat_control.synthesis.closed_form import agrees
 from flat_control.synthesis.emit import emit
 from flat_control.synthesis.equations import Undetermined, solve
+from flat_control.synthesis.kinds import kind_of, vehicle_rates
 from flat_control.synthesis.orders import Orders
 from flat_control.synthesis.structure import Shift
 from flat_control.synthesis.system import System
@@ -25,8 +24,9 @@ def assemble_law(
     parameterization: Sequence[Expr],
     eta: Sequence[Expr],
 ) -> Law:
-    model = system.model
-    programs = _model_programs(system) | _flat_programs(system, R, memory, parameterization, eta)
+    model, kind = system.model, kind_of(system)
+    programs = _model_programs(system, kind)
+    programs |= _flat_programs(system, R, memory, parameterization, eta)
     same_as_state = {symbol(name) for name in model.angles}
     angles = model.angles | {
         name for name, phi in model.flat_output.items() if phi in same_as_state
@@ -40,7 +40,7 @@ def assemble_law(
         "zeta": list(model.zeta),
         "angles": sorted(angles),
         "rates": _rates(model),
-        "wheeled": _is_wheeled(system),
+        "kind": kind,
         "euler": model.derivatives is not None,
         "parameters": dict(model.parameters),
         "defaults": dict(model.defaults),
@@ -106,7 +106,7 @@ def _flat_programs(
     }
 
 
-def _model_programs(system: System) -> dict[str, Any]:
+def _model_programs(system: System, kind: str) -> dict[str, Any]:
     model, graph = system.model, system.graph
 
     def shared(expressions: Iterable[Expr]) -> list[Expr]:
@@ -126,6 +126,8 @@ def _model_programs(system: System) -> dict[str, Any]:
         rates, held = model.plant, dict(zip(map(symbol, model.commands), given, strict=True))
     elif model.derivatives:
         rates, held = model.derivatives, dict(zip(system.inputs, shared(inputs), strict=True))
+    elif kind != "joints":
+        rates, held = dict(zip(model.states, vehicle_rates(system, kind, given), strict=True)), {}
     else:
         return programs
     plant = graph.substitute(shared(rates.values()), held)
@@ -137,7 +139,12 @@ def _inputs_from_commands(system: System, given: Sequence[Symbol]) -> list[Expr]
     residuals = {}
     for (name, expression), command in zip(system.model.commands.items(), given, strict=True):
         system.introduce(command, expression)
-        residuals[f"the command {name}"] = system.graph.share(expression) - command
+        residual = system.graph.share(expression) - command
+        if isinstance(expression, atan):
+            # A steering angle. Cleared of its fraction, it can be inverted at standstill too.
+            above, below = expression.args[0].as_numer_denom()
+            residual = system.graph.share(above - below * tan(command))
+        residuals[f"the command {name}"] = residual
     try:
         return solve(system, residuals, system.inputs, system.inputs).values
     except Undetermined:
@@ -151,15 +158,3 @@ def _rates(model: Model) -> dict[str, str]:
     }
     states = set(map(symbol, model.states))
     return {name: s.name for name, s in slopes.items() if s in states and s.name != name}
-
-
-def _is_wheeled(system: System) -> bool:
-    """Whether the model is (x, y, yaw), driven along exact arcs by a speed and a turn rate."""
-    if (len(system.states), len(system.model.commands)) != (3, 2):
-        return False
-    (x, y, yaw), (speed, turn_rate) = system.states, system.model.commands.values()
-    half_turn = T * turn_rate / 2
-    chord = T * speed * sympy.sinc(half_turn)
-    arc = (x + chord * sympy.cos(yaw + half_turn), y + chord * sympy.sin(yaw + half_turn))
-    pairs = zip((*arc, yaw + 2 * half_turn), system.model.dynamics.values(), strict=True)
-    return all(agrees(system, exact, f) for exact, f in pairs)

@@ -37,6 +37,15 @@ def test_a_file_of_format_version_1_still_opens():
     assert first_command(released) == pytest.approx(first_command(law_of("vtol")))
 
 
+@pytest.mark.parametrize(("wheeled", "kind"), [(True, "differential_drive"), (False, "joints")])
+def test_version_1_said_wheeled_for_the_kind(wheeled, kind):
+    document = json.loads(law_of("mobile_robot").to_json()) | {"version": 1, "wheeled": wheeled}
+    del document["kind"]
+    law = Law.from_json(json.dumps(document), "old.json")
+    assert (law.kind, law.wheeled) == (kind, wheeled)
+    assert Law.from_json(law.to_json(), "saved again.json").kind == kind
+
+
 def test_a_law_file_runs_without_sympy(tmp_path):
     law_of("mobile_robot").save(tmp_path / "law.json")
     script = (
@@ -73,7 +82,7 @@ def test_an_edited_step_that_is_not_arithmetic_is_refused(step):
 @pytest.mark.parametrize(
     ("text", "message"),
     [("name: robot", "not JSON"), ("[" * 100_000, "not JSON"), ("[]", "not a law file"),
-     ('{"format": "flat_control law", "version": 2}', "version 2 is unknown")],
+     ('{"format": "flat_control law", "version": 3}', "version 3 is unknown")],
     ids=["yaml", "deep", "list", "newer"],
 )  # fmt: skip
 def test_other_files_are_refused(text, message):

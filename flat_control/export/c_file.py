@@ -102,7 +102,7 @@ def _translate(law: Law, fields: Mapping[str, str]) -> Translation:
 def _names(law: Law) -> dict[str, object]:
     groups = {"state": law.states, "output": law.outputs, "command": law.commands}
     listed = {f"{role}_names": comment(", ".join(names)) for role, names in groups.items()}
-    angles = [n in law.angles or (law.wheeled and i == 2) for i, n in enumerate(law.states)]
+    angles = [name in law.angles for name in law.states]
     return {
         **listed,
         "title": comment(law.name),

@@ -93,6 +93,8 @@ class Law:
         commands = _VEHICLE_COMMANDS.get(self.kind)
         if commands and (len(self.states), len(self.commands)) != (3, commands):
             raise ExpressionError(f"the kind {self.kind} has 3 states and {commands} commands")
+        if commands:
+            self.angles |= {self.states[2]}
 
     def _read_programs(self) -> None:
         documents = self._entry("programs", dict)

@@ -52,7 +52,7 @@ def exported(tmp_path_factory):
 
 def samples_for(law):
     count = FIRST + STEPS + 20
-    if not law.wheeled:
+    if "heading" not in law.outputs:
         return waves(count, 0.1, len(law.outputs), rate=0.04)
     poses = [np.array([0.3, -0.2, 2.5])]
     for k in range(count):

@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from flat_control.errors import SettingsError, suggestion
+from flat_control.errors import SettingsError
 from flat_control.law.law import Law
 from flat_control.law.poles import recurrence
 from flat_control.limits import Limits
+from flat_control.machines.kinds import machine_of
 from flat_control.reference.needs import Needs
-from flat_control.reference.routes.unicycle import UnicycleRoutes
 from flat_control.settings import Settings
 
 DEFAULT_BANDWIDTH = 2.0
@@ -33,19 +33,10 @@ def resolve_settings(law: Law, given: Mapping[str, Any]) -> Settings:
     settings = Settings(**(defaults | given))
     if settings.sample_time is None:
         raise SettingsError(f"sample_time is needed: the model {law.name} has no default for it")
-    parameter_values(law, settings.parameters)
+    machine_of(law, settings.parameters)
     error_recurrences(law, settings)
     Limits(law.commands, settings)
     return settings
-
-
-def parameter_values(law: Law, given: Mapping[str, float] | None) -> dict[str, float]:
-    for name in given or ():
-        if name not in law.parameters:
-            raise SettingsError(
-                f"{law.name} has no parameter '{name}'; {suggestion(str(name), law.parameters)}"
-            )
-    return law.parameters | dict(given or {})
 
 
 def reference_needs(law: Law, settings: Settings) -> Needs:
@@ -54,7 +45,7 @@ def reference_needs(law: Law, settings: Settings) -> Needs:
         outputs=law.outputs,
         shifts=max(law.R),
         angles=law.angles,
-        routes=UnicycleRoutes() if law.wheeled else None,
+        routes=machine_of(law, settings.parameters).routes,
         speed=settings.speed,
         command_min=limits.low,
         command_max=limits.high,

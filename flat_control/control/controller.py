@@ -8,11 +8,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from flat_control.control.blending import BlendingTracker
 from flat_control.control.estimator import Estimator
-from flat_control.control.exact import ExactTracker
+from flat_control.control.feedback import BlendedFeedback, ExactFeedback
 from flat_control.control.timeline import Timeline
-from flat_control.control.wheeled import WheeledTracker
 from flat_control.errors import (
     BadReferenceError,
     SettingsError,
@@ -70,7 +68,6 @@ class Controller:
             raise BadReferenceError("expected a file's path or a Reference, as from from_samples")
         self.reference = reference
         self.duration = reference.duration
-        self.error_names = ("ahead", "left", "turned") if law.wheeled else law.outputs
 
         self._T = T = sample_time(self.settings)
         self._delay = self.settings.input_delay
@@ -81,19 +78,19 @@ class Controller:
         self._plant = plant = Plant(law, T, self.settings.parameters, continuous=self._auto)
         self._limits = Limits(law.commands, self.settings)
         self._plan = plan = Plan(plant, reference, self.settings, self._limits, self._phase)
-        self._last_sample = len(plan.times) - 1
-        self._tracker = (
-            (WheeledTracker if law.wheeled else BlendingTracker) if self._auto else ExactTracker
-        )(plant, plan)
-        filtered, integral = self._auto and law.wheeled, self.settings.integral
+        self._last_sample = plan.last
+        self.machine = machine = plant.machine
+        self.error_names = machine.error_names
+        self._max_error = self.settings.max_error or math.inf
+        feedback = BlendedFeedback if self._auto else ExactFeedback
+        self._feedback = feedback(plant, plan, self._max_error)
+        filtered, integral = self._auto and machine.filters_state, self.settings.integral
         self._estimator = Estimator(plant, plan.bandwidth, integral=integral, filtered=filtered)
         self._estimates = filtered or integral
-        self._max_error = self.settings.max_error or math.inf
         self._jump = JUMP * self._max_error * (1 + 4 * plan.bandwidth * T)
 
-        self.start_command = tuple(plan.feedforward.commands[:, 0].tolist())
+        self.start_command = tuple(plan.row(0).command)
         self.start_state = self.reference_state(0.0)
-        self._k = 0
         self._resting = False
         self._distance = 0.0
         self._t: float
@@ -108,23 +105,23 @@ class Controller:
 
     @property
     def status(self) -> Status:
-        feedforward, weight = self._plan.feedforward, 0.0 if self._resting else self._tracker.weight
+        feedback = self._feedback
+        weight = 0.0 if self._resting else feedback.weight
         active = "rest" if self._resting else {0.0: "regular", 1.0: "eta"}.get(weight, "blend")
         return Status(
             active_law=active,
             eta_weight=weight,
             saturated=self._command != tuple(self._wanted),
-            reference_state=tuple(feedforward.states[:, self._k].tolist()),
-            reference_command=tuple(feedforward.commands[:, self._k].tolist()),
-            error=tuple(self._tracker.error),
+            reference_state=tuple(feedback.row.state),
+            reference_command=tuple(feedback.row.command),
+            error=tuple(feedback.gauge.error),
             distance=self._distance,
             progress=1.0 if self.finished else max(self._t, 0.0) / (self.duration or math.inf),
         )
 
     def feedforward(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Times, and for each a row of the states and a row of the commands of perfect tracking."""
-        feedforward = self._plan.feedforward
-        arrays = self._plan.times.view(), feedforward.states.T, feedforward.commands.T
+        arrays = self._plan.whole()
         for array in arrays:
             array.flags.writeable = False
         return arrays
@@ -133,13 +130,12 @@ class Controller:
         """The state of perfect tracking at any time."""
         if self.reference.poses and t < self._phase:
             return tuple(self.reference.at([t])[0].tolist())
-        times, states, commands = self.feedforward()
         t = max(t, 0.0)
         k = min(max(math.floor((t - self._phase) / self._T + 1e-6), 0), self._last_sample)
-        state, since = tuple(states[k].tolist()), t - float(times[k])
+        row, since = self._plan.row(k), t - (self._phase + k * self._T)
         if k == self._last_sample or abs(since) < 1e-6 * self._T:
-            return state
-        return self._plant.advance(state, commands[k].tolist(), since)
+            return tuple(row.state)
+        return self._plant.advance(row.state, row.command, since)
 
     def step(self, t: float, x: Iterable[float], *, age: float = 0.0) -> tuple[float, ...]:
         """The command for time `t`, in seconds since the reference began.
@@ -176,9 +172,9 @@ class Controller:
     def restart(self, command: Sequence[float] | None = None) -> None:
         """Forget the past, as after a dropout, and ease away from `command`, which is in force.
 
-        Without one, a wheeled machine is taken to stand, and any other to follow the reference.
+        Without one, a vehicle is taken to stand, and any other to follow the reference.
         """
-        assumed = self._plant.operating_command if self.law.wheeled else self.start_command
+        assumed = self.machine.command_before(self.start_command)
         self._command = assumed if command is None else tuple(map(float, command))
         self._timeline = Timeline(self._plant, self._delay, [(-math.inf, self._command)])
         self._t = -math.inf
@@ -195,7 +191,7 @@ class Controller:
             self._estimator.drift = previous._estimator.drift
 
     def _forget(self) -> None:
-        self._tracker.forget()
+        self._feedback.forget()
         self._estimator.forget()
         self._last_deviation = math.nan
 
@@ -204,14 +200,14 @@ class Controller:
         self._easing = 1.0 if wanted and self._auto else 0.0
 
     def _step(self, t: float, state: Vector, age: float, dt: float) -> tuple[float, ...]:
-        T, tracker = self._T, self._tracker
+        T, feedback = self._T, self._feedback
         nearest = round(t / T)
         late = t - nearest * T
-        self._k = k = nearest + self._lead
+        k = tick = nearest + self._lead
         self._resting = False
         if not 0 <= k < self._last_sample:
-            self._k = k = min(max(k, 0), self._last_sample)
-            self._resting = self.law.wheeled
+            k = min(max(k, 0), self._last_sample)
+            self._resting = self.machine.stands_by_itself
 
         # Commands that are added to the law's, and that the law need not know about.
         extra: Sequence[float] = ()
@@ -224,18 +220,18 @@ class Controller:
         if self._estimator.drift:
             state, extra = self._offset_by_drift(k, state, extra)
 
-        self._distance = tracker.locate(k, state)
+        self._distance = feedback.locate(max(tick, 0), k, state)
         if self._resting:
-            tracker.forget()
+            feedback.forget()
             self._wanted = self._plant.operating_command
             return self._limits.apply(self._wanted, self._command, dt)
         if self._distance > self._max_error:
             raise self._too_far(t)
-        if abs(tracker.deviation - self._last_deviation) > self._jump:
+        if abs(feedback.gauge.deviation - self._last_deviation) > self._jump:
             self._ease(True)
-        self._last_deviation = tracker.deviation
+        self._last_deviation = feedback.gauge.deviation
 
-        wanted = tracker.command(k)
+        wanted = feedback.command()
         if extra:
             wanted = list(map(add, wanted, extra))
         if self._easing:
@@ -244,7 +240,7 @@ class Controller:
             raise ArithmeticError("its command is not finite")
         self._wanted = wanted
         command = self._limits.apply(wanted, self._command, dt)
-        tracker.sent(list(map(sub, command, extra)) if extra else command)
+        feedback.sent(list(map(sub, command, extra)) if extra else command)
         return command
 
     def _too_far(self, t: float) -> TrackingError:
@@ -260,8 +256,8 @@ class Controller:
         neighbour = k + (1 if late > 0 else -1)
         if not (self._auto and abs(late) > 1e-6 and 0 <= neighbour < self._last_sample):
             return ()
-        commands = self._plan.feedforward.commands
-        return (abs(late) * (commands[:, neighbour] - commands[:, k])).tolist()
+        here, there = self._plan.row(k).command, self._plan.row(neighbour).command
+        return [abs(late) * (b - a) for a, b in zip(here, there, strict=True)]
 
     def _eased(self, wanted: Sequence[float], dt: float) -> list[float]:
         progress = dt * self._plan.bandwidth / EASING_TIME
@@ -272,8 +268,7 @@ class Controller:
         self, k: int, state: Vector, extra: Sequence[float]
     ) -> tuple[Vector, list[float]]:
         """The state as the undisturbed model sees it, and `extra` plus what cancels the drift."""
-        per_drift = self._plan.per_drift[k // self._plan.regulator.stride]
-        offsets = (per_drift @ self._estimator.drift * self._T).tolist()
+        offsets = (self._plan.per_drift(k) @ self._estimator.drift * self._T).tolist()
         n = len(state)
         state = self._plant.geometry.plus(state, [-offset for offset in offsets[:n]])
         return state, list(map(add, offsets[n:], extra)) if extra else offsets[n:]

@@ -6,15 +6,16 @@ from collections.abc import Iterable, Mapping
 from importlib.resources import files
 from string import Template
 
-from flat_control.control.exact import ZERO_PIVOT
+from flat_control.control.feedback import ZERO_PIVOT
 from flat_control.export.c_names import Identifiers, comment, word
 from flat_control.export.c_programs import Translation, block, indented
 from flat_control.law import newton
 from flat_control.law.law import Law
 from flat_control.law.poles import coefficient_name
 from flat_control.limits import Limits
+from flat_control.machines.kinds import machine_of
 from flat_control.planning import feasibility
-from flat_control.tuning import parameter_values, resolve_settings
+from flat_control.tuning import resolve_settings
 
 # Settings that change what `mode: exact` commands, but have no default in the file.
 NOT_EXPORTED = ("poles", "command_rate", "input_delay", "integral")
@@ -139,7 +140,8 @@ def _defaults(law: Law, fields: Mapping[str, str]) -> dict[str, object]:
     numbers = {"sample_time": sample_time or 0.0, "bandwidth": settings.bandwidth or 0.0}
     for side, bounds in (("min", limits.low), ("max", limits.high)):
         numbers |= {f"command_{side}[{index}]": bound for index, bound in enumerate(bounds)}
-    numbers |= {fields[name]: v for name, v in parameter_values(law, settings.parameters).items()}
+    parameters = machine_of(law, settings.parameters).parameters
+    numbers |= {fields[name]: value for name, value in parameters.items()}
     return {
         "defaults": block(indented(f"settings.{k} = {_number(v)};" for k, v in numbers.items())),
         "parameter_fields": block(indented([f"double {_joined(fields.values())};"])),

@@ -1,18 +1,21 @@
-"""How two states are compared: entry by entry, or for a wheeled machine in its own frame."""
+"""How two states are compared: entry by entry, or for poses in the frame of one of them."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
-from flat_control.law.functions import ON_FLOATS
+from flat_control.law.functions import ON_ARRAYS, ON_FLOATS
 from flat_control.law.law import Law
 
 Vector = Sequence[Any] | np.ndarray  # of floats, or of arrays of samples
+PROBE = 1e-6  # of central differences: rounding and curvature then err about alike
 
 
 class Cartesian:
+    """An offset is a plain difference, in which an angle takes the short way round."""
+
     def __init__(self, law: Law, functions: Mapping[str, Any] = ON_FLOATS) -> None:
         self.angles = [index for index, name in enumerate(law.states) if name in law.angles]
         self._remainder = functions["remainder"]
@@ -25,6 +28,13 @@ class Cartesian:
 
     def plus(self, origin: Vector, offset: Vector) -> Vector:
         return [a + b for a, b in zip(origin, offset, strict=True)]
+
+    def unwrapped(self, state: Vector, target: Vector) -> Vector:
+        """`state` with its angles moved by whole turns to those of `target`."""
+        state = list(state)
+        for index in self.angles:
+            state[index] -= math.tau * round((state[index] - target[index]) / math.tau)
+        return state
 
 
 class Planar:
@@ -45,7 +55,7 @@ class Planar:
         sin, cos = self._sin(yaw), self._cos(yaw)
         return x + cos * ahead - sin * left, y + sin * ahead + cos * left, yaw + turned
 
-    def drive(self, pose: Vector, twist: Vector, dt: Any) -> Vector:
+    def drive(self, pose: Vector, twist: Vector, dt: Any) -> tuple[Any, ...]:
         """Along the arc of a constant speed and turn rate."""
         (x, y, yaw), (speed, turn_rate) = pose, twist
         half_turn = turn_rate * dt / 2
@@ -55,3 +65,15 @@ class Planar:
             y + chord * self._sin(direction),
             direction + half_turn,
         )
+
+
+PLANE = Planar(ON_ARRAYS)
+
+
+def jacobian(function: Callable[[np.ndarray], Vector], size: int, count: int) -> np.ndarray:
+    """Of a function of offsets (size, count), at zero; shape (count, results, size)."""
+    columns = []
+    for probe in PROBE * np.eye(size):
+        offset = np.repeat(probe[:, None], count, axis=1)
+        columns.append((np.asarray(function(offset)) - np.asarray(function(-offset))) / (2 * PROBE))
+    return np.transpose(columns)

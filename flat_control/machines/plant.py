@@ -5,18 +5,24 @@ from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
+import numpy as np
+
 from flat_control.errors import SettingsError
 from flat_control.law.functions import ON_ARRAYS, ON_FLOATS
 from flat_control.law.lambdify import ARITHMETIC_FAULTS, lambdify, vectorize
 from flat_control.law.law import Law
-from flat_control.machines.geometry import Cartesian, Planar, Vector
-from flat_control.tuning import parameter_values
+from flat_control.machines.geometry import Vector
+from flat_control.machines.kinds import machine_of
+from flat_control.machines.machine import Advance, Point
 
 LONGEST_SUBSTEP = 0.05  # seconds, for the Runge-Kutta method
 
 
 class Plant:
-    """With `arrays`, each entry of a state or command is an array of samples."""
+    """`advance(state, command, dt)` is the state after `command` was held for `dt` seconds.
+
+    With `arrays`, each entry of a state or command is an array of samples.
+    """
 
     def __init__(
         self,
@@ -29,11 +35,13 @@ class Plant:
     ) -> None:
         self.law = law
         self.sample_time = sample_time
-        self.parameters = parameter_values(law, parameters)
+        self.machine = machine_of(law, parameters)
+        self.parameters = self.machine.parameters
         self.continuous = continuous and "plant" in law.programs
         self._arrays = arrays
         functions = ON_ARRAYS if arrays else ON_FLOATS
-        self.geometry = Planar(functions) if law.wheeled else Cartesian(law, functions)
+        self.geometry = self.machine.geometry(functions)
+        self.advance: Advance = self.machine.closed_form(functions) or self._integrate
         self._motion = self.function("plant" if self.continuous else "dynamics")
         self._inputs = self.function("inputs")
 
@@ -55,13 +63,29 @@ class Plant:
     def for_arrays(self, sample_time: float) -> "Plant":
         return Plant(self.law, sample_time, self.parameters, self.continuous, arrays=True)
 
+    def for_floats(self) -> "Plant":
+        return Plant(self.law, self.sample_time, self.parameters, self.continuous)
+
     def inputs(self, state: Vector, command: Vector) -> Vector:
         return self._inputs(state, command)[0]
 
-    def advance(self, state: Vector, command: Vector, dt: float) -> tuple[Any, ...]:
-        """The state after `command` was held for `dt` seconds."""
-        if isinstance(self.geometry, Planar):
-            return tuple(self.geometry.drive(state, command, dt))
+    def steady_outputs(self, state: Vector, inputs: Vector) -> Vector:
+        """The flat output, as if `state` and `inputs` had always been the same and stayed so."""
+        law = self.law
+        (zeta,) = self._zeta(state, inputs)
+        past = np.concatenate([zeta] * law.look_back or [np.asarray(zeta)[:0]])
+        future = np.concatenate([inputs] * (law.look_ahead + max(law.R) + 1))
+        return self._flat_output(state, past, future)[0]
+
+    @cached_property
+    def _zeta(self) -> Callable[..., Any]:
+        return self.function("zeta")
+
+    @cached_property
+    def _flat_output(self) -> Callable[..., Any]:
+        return self.function("flat_output")
+
+    def _integrate(self, state: Vector, command: Vector, dt: float) -> tuple[Any, ...]:
         step, longest = self._discrete_step, self.sample_time
         if self.continuous:
             step, longest = self._runge_kutta_step, min(longest, LONGEST_SUBSTEP)
@@ -79,17 +103,17 @@ class Plant:
         except ARITHMETIC_FAULTS as fault:
             raise self._unusable(fault) from None
 
+    @cached_property
+    def _usual(self) -> Point:
+        return self.machine.usual_point(self)
+
     @property
     def operating_state(self) -> tuple[float, ...]:
-        return (0.0, 0.0, 0.0) if self.law.wheeled else self.operating_point[0]
+        return self._usual.state
 
-    @cached_property
+    @property
     def operating_command(self) -> tuple[float, ...]:
-        if self.law.wheeled:
-            return (0.0, 0.0)
-        state, _, future, _ = self.operating_point
-        commands = Plant(self.law, self.sample_time, self.parameters).function("commands")
-        return commands(state, future[: len(self.law.inputs)])[0]
+        return self._usual.command
 
     def _unusable(self, fault: Exception) -> SettingsError:
         values = {"T": self.sample_time, **self.parameters}

@@ -4,24 +4,19 @@ It needs no inverse, so it exists where η does not. Its gains change slowly, so
 every few samples only, the knots.
 """
 
-import cmath
-from collections.abc import Callable
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from flat_control.law.functions import soft_inverse
-from flat_control.machines.geometry import Vector
+from flat_control.machines.geometry import Vector, jacobian
 from flat_control.machines.plant import Plant
 from flat_control.planning.feedforward import Feedforward
 
 KNOT_SPACING = 0.1  # in units of 1/bandwidth, as is the horizon
 HORIZON = 20.0
 SEGMENT = 600  # knots
-PROBE = 1e-6
-# A wheeled machine steers as if it drove at least this fast, in m/s.
-SLOWEST_STEERING = 0.25
 # `integral` gives up on a direction in which the inputs have less authority than this.
 WEAK_AUTHORITY = 0.1
 
@@ -34,17 +29,11 @@ class Linearization(NamedTuple):
     to_commands: np.ndarray
 
 
-def jacobian(function: Callable[[np.ndarray], Vector], size: int, count: int) -> np.ndarray:
-    """Of a function of offsets (size, count), at zero; shape (count, results, size)."""
-    columns = []
-    for probe in PROBE * np.eye(size):
-        offset = np.repeat(probe[:, None], count, axis=1)
-        columns.append((np.asarray(function(offset)) - np.asarray(function(-offset))) / (2 * PROBE))
-    return np.transpose(columns)
+class SteadyOffsets(NamedTuple):
+    """Offsets from the feedforward that last; shapes (knots, states + commands, causes)."""
 
-
-def steering_speed(speed: Any) -> Any:
-    return (speed * speed + SLOWEST_STEERING**2) ** 0.5
+    per_drift: np.ndarray  # cancels a drift of the state in a sample, and leaves the flat output
+    per_output: np.ndarray  # moves the flat output
 
 
 class Regulator:
@@ -68,16 +57,9 @@ class Regulator:
                 for m in self._linearize(self._states, self._commands)
             )
         )
-        if plant.law.wheeled:
-            lateral = steering_speed(self._commands[0]) / bandwidth
-            ones = np.ones_like(lateral)
-            self._state_scale = np.array([ones, ones, 1 / lateral]).T
-            self._input_scale = bandwidth * self._state_scale[:, [0, 2]]
-        else:
-            scales = self._scales_at_bandwidth(usual, self._output_jacobian(*operating)[0])
-            self._state_scale, self._input_scale = (
-                np.tile(s, (len(self.knots), 1)) for s in scales
-            )
+        A, B = np.nan_to_num(usual.A[0]), np.nan_to_num(usual.B[0])
+        scales = plant.machine.scales(plant, self._commands, bandwidth, A, B)
+        self._state_scale, self._input_scale = scales.states, scales.inputs
 
     @cached_property
     def gains(self) -> np.ndarray:
@@ -104,17 +86,14 @@ class Regulator:
         closed = np.nan_to_num(A + B @ np.linalg.pinv(to_commands) @ gains, posinf=0, neginf=0)
         return -np.log(np.abs(np.linalg.eigvals(closed)).max(axis=1)) / self._step
 
-    def steady_offsets(self) -> tuple[np.ndarray, np.ndarray]:
-        """Two arrays (knots, states + commands, …) of offsets from the feedforward that last.
-
-        The first cancels a drift of the state in each sample and leaves the flat output in place.
-        The second moves the flat output.
-        """
+    @cached_property
+    def steady_offsets(self) -> SteadyOffsets:
         A, B = self._scaled_model()
         n = A.shape[1]
         scale = np.hstack([self._state_scale, self._input_scale])
         balance = np.concatenate([A - np.eye(n), B], axis=2) / self._step
-        outputs = self._output_jacobian(self._states, self._commands) * scale[:, None, :]
+        slopes = self._plant.machine.output_slopes(self._plant, self._states, self._commands)
+        outputs = slopes * scale[:, None, :]
         output_scale = np.linalg.norm(outputs, axis=2) + 1e-12
         system = np.concatenate([balance, outputs / output_scale[:, :, None]], axis=1)
         left, sizes, right = np.linalg.svd(system)
@@ -122,7 +101,7 @@ class Regulator:
         offsets = scale[:, :, None] * (inverse @ left.swapaxes(1, 2))
         offsets /= np.hstack([-self._state_scale * self._step, output_scale])[:, None, :]
         offsets = np.concatenate([offsets[:, :n], self._model.to_commands @ offsets[:, n:]], axis=1)
-        return offsets[:, :, :n], offsets[:, :, n:]
+        return SteadyOffsets(per_drift=offsets[:, :, :n], per_output=offsets[:, :, n:])
 
     def _scaled_model(self) -> tuple[np.ndarray, np.ndarray]:
         rows = self._state_scale[:, :, None]
@@ -132,15 +111,8 @@ class Regulator:
     def _linearize(self, states: np.ndarray, commands: np.ndarray) -> Linearization:
         plant, geometry = self._plant, self._plant.geometry
         count, m = states.shape[1], len(plant.law.inputs)
-        if plant.law.wheeled:
-            states = np.zeros_like(states)  # its own frame: UTM coordinates would lose digits
-        inputs, to_commands = np.asarray(plant.inputs(states, commands)), plant.function("commands")
-
-        def commanded(offset: np.ndarray) -> np.ndarray:
-            return (
-                commands + offset if plant.law.wheeled else to_commands(states, inputs + offset)[0]
-            )
-
+        states = plant.machine.linearized_at(states)
+        commanded = plant.machine.nudged(plant, states, commands)
         nominal = plant.advance(states, commands, plant.sample_time)
 
         def moved(state: Vector, command: np.ndarray) -> Vector:
@@ -151,35 +123,6 @@ class Regulator:
             jacobian(lambda du: moved(states, commanded(du)), m, count),
             jacobian(commanded, m, count),
         )
-
-    def _scales_at_bandwidth(
-        self, model: Linearization, outputs: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """How far the states move, and the inputs, when each moves the flat output by 1."""
-        # Off both axes, to miss the model's own poles.
-        z = cmath.exp(self._step * cmath.exp(1j))
-        A, B = np.nan_to_num(model.A[0]), np.nan_to_num(model.B[0])
-        response = np.linalg.solve(z * np.eye(len(A)) - A, B)
-        moved = outputs @ np.vstack([response, np.eye(B.shape[1])])
-        inputs = 1 / (np.linalg.norm(moved, axis=0) + 1e-12)
-        states = np.linalg.norm(response * inputs, axis=1)
-        return np.maximum(states, 1e-9), inputs
-
-    def _output_jacobian(self, states: np.ndarray, commands: np.ndarray) -> np.ndarray:
-        """Of the flat output at rest, by the states and the inputs."""
-        plant, law, (n, count) = self._plant, self._plant.law, states.shape
-        if law.wheeled:
-            return np.tile(np.eye(2, 5), (count, 1, 1))
-        point = np.array([*states, *plant.inputs(states, commands)])
-        zeta, flat_output = plant.function("zeta"), plant.function("flat_output")
-
-        def outputs(offset: np.ndarray) -> np.ndarray:
-            states, inputs = np.split(point + offset, [n])
-            past = np.tile(zeta(states, inputs)[0], (law.look_back, 1))
-            future = np.tile(inputs, (law.look_ahead + max(law.R) + 1, 1))
-            return flat_output(states, past, future)[0]
-
-        return np.nan_to_num(jacobian(outputs, len(point), count))
 
 
 def _riccati_gains(A: np.ndarray, B: np.ndarray, scale: np.ndarray, horizon: int) -> np.ndarray:

@@ -10,8 +10,8 @@ import flat_control
 PACKAGE = Path(flat_control.__file__).parent
 ORDER = [
     *("errors", "files", "progress", "settings", "limits", "options", "parameter_file"),
-    *("law", "tables", "model", "synthesis", "analysis", "obtain", "reference", "tuning"),
-    *("machines", "planning", "control", "messages", "supervisor", "bags", "configuration"),
+    *("law", "tables", "model", "synthesis", "analysis", "obtain", "reference", "machines"),
+    *("tuning", "planning", "control", "messages", "supervisor", "bags", "configuration"),
     *("report", "simulation", "replay", "fit", "export", "ros", "cli"),
 ]
 CONFINED = {"sympy": {"model", "synthesis", "analysis"}, "rclpy": {"ros"}, "rosbags": {"bags"}}

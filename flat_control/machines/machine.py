@@ -1,0 +1,130 @@
+"""All that the rest of the package asks of a kind of machine."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from flat_control.errors import BadReferenceError
+from flat_control.law.law import Law
+from flat_control.limits import Limits
+from flat_control.machines.gauge import Gauge
+from flat_control.machines.geometry import Cartesian, Planar, Vector
+from flat_control.reference.needs import Routes
+
+if TYPE_CHECKING:
+    from flat_control.machines.plant import Plant
+
+Advance = Callable[[Vector, Vector, Any], tuple[Any, ...]]
+"""The state after a command was held for so many seconds."""
+
+
+class Point(NamedTuple):
+    state: tuple[float, ...]
+    command: tuple[float, ...]
+
+
+class Scales(NamedTuple):
+    """The regular law prices each state and input at 1 for this much; shapes (knots, size)."""
+
+    states: np.ndarray
+    inputs: np.ndarray
+
+
+class Steps(NamedTuple):
+    """Poses a sample apart and the commands that lead on from each; shapes (size, samples)."""
+
+    poses: np.ndarray
+    commands: np.ndarray
+
+
+class Machine(ABC):
+    """One law's machine, with these values for the model's parameters.
+
+    Arrays of states and of commands have a column for each sample.
+    """
+
+    # How it makes a motion of a path or of poses; None if it can follow neither.
+    routes: Routes | None = None
+    # Whether it stays where it is without commands, as on wheels and unlike in the air.
+    stands_by_itself = False
+    # Whether `auto` filters its measured state.
+    filters_state = False
+    # The states that place it on a map, if any do.
+    position: tuple[str, ...] = ()
+
+    def __init__(self, law: Law, parameters: Mapping[str, float]) -> None:
+        self.law, self.parameters = law, parameters
+
+    # Motion and rest
+
+    @abstractmethod
+    def geometry(self, functions: Mapping[str, Any]) -> Cartesian | Planar:
+        """How its states are compared; `functions` is ON_FLOATS or ON_ARRAYS."""
+
+    def closed_form(self, functions: Mapping[str, Any]) -> Advance | None:
+        """Its exact motion under a held command, where the plant need not be integrated."""
+        return None
+
+    @abstractmethod
+    def usual_point(self, plant: "Plant") -> Point:
+        """Where it is when nothing else is known, and what keeps it there."""
+
+    @abstractmethod
+    def command_before(self, first: Sequence[float]) -> tuple[float, ...]:
+        """What is taken to be in force before a reference whose `first` command is this."""
+
+    # Feedforward
+
+    def steps_along(
+        self,
+        at: Callable[[np.ndarray], np.ndarray],
+        times: np.ndarray,
+        sample_time: float,
+        limits: Limits,
+    ) -> Steps:
+        """How it follows the poses `at(times)`. The last command is that of rest."""
+        raise BadReferenceError(f"{self.law.name} cannot follow poses")
+
+    # The regular law
+
+    def linearized_at(self, states: np.ndarray) -> np.ndarray:
+        """States about which the errors behave as they do about these."""
+        return states
+
+    @abstractmethod
+    def nudged(
+        self, plant: "Plant", states: np.ndarray, commands: np.ndarray
+    ) -> Callable[[np.ndarray], np.ndarray]:
+        """The commands, as a function of an offset of the inputs that the regular law steers by."""
+
+    @abstractmethod
+    def scales(
+        self, plant: "Plant", commands: np.ndarray, bandwidth: float, A: np.ndarray, B: np.ndarray
+    ) -> Scales:
+        """For each column of `commands`. A and B are the linear model at the usual point."""
+
+    @abstractmethod
+    def output_slopes(self, plant: "Plant", states: np.ndarray, commands: np.ndarray) -> np.ndarray:
+        """Of what `integral` holds in place, by states and inputs: (samples, rows, size)."""
+
+    # Errors
+
+    @abstractmethod
+    def gauge(self, plant: "Plant", bandwidth: float, max_error: float) -> Gauge:
+        """What measures its error at each step."""
+
+    @property
+    @abstractmethod
+    def error_names(self) -> tuple[str, ...]:
+        """Of the entries of `Gauge.error`."""
+
+    @property
+    @abstractmethod
+    def judged_by(self) -> tuple[str, ...]:
+        """The states whose error is `Gauge.distance`; none if states alone do not give it."""
+
+    @abstractmethod
+    def unit(self, name: str | None = None) -> str:
+        """Of a state or a command, else of the distance; empty where the model does not tell."""

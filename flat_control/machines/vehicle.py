@@ -1,0 +1,121 @@
+"""What all vehicles share: the state is a pose, and errors are seen from the reference's pose."""
+
+import math
+from abc import abstractmethod
+from collections.abc import Callable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from flat_control.machines.gauge import Gauge, Regulate, Row
+from flat_control.machines.geometry import Planar, Vector
+from flat_control.machines.machine import Machine, Point
+
+if TYPE_CHECKING:
+    from flat_control.machines.plant import Plant
+
+# A vehicle steers as if it drove at least this fast, in m/s.
+SLOWEST_STEERING = 0.25
+# A vehicle's η is singular where it does not turn, and a large correction would take it there. So
+# it fades in between these errors, in metres.
+FAR_OFF, NEARBY = 0.08, 0.03
+
+
+def steering_speed(speed: Any) -> Any:
+    return (speed * speed + SLOWEST_STEERING**2) ** 0.5
+
+
+class Vehicle(Machine):
+    """Its states are x, y and yaw, and its first command is its forward speed."""
+
+    stands_by_itself = True
+    filters_state = True
+    command_units: tuple[str, ...]
+
+    @property
+    def position(self) -> tuple[str, ...]:  # type: ignore[override]
+        return self.law.states[:2]
+
+    @abstractmethod
+    def twist(self, command: Vector) -> Vector:
+        """Its speed ahead, its speed to the left and its turn rate under `command`."""
+
+    @abstractmethod
+    def command_for(self, twist: Vector) -> Vector:
+        """The command that comes closest to `twist`."""
+
+    @abstractmethod
+    def steer(
+        self, offset: Vector, lever: float, command: Sequence[float], regulate: Regulate
+    ) -> Sequence[float]:
+        """The regular law about the feedforward's `command`, made safe for any `offset`.
+
+        `lever` is the distance over which an error of the heading is corrected.
+        """
+
+    def geometry(self, functions: Mapping[str, Any]) -> Planar:
+        return Planar(functions)
+
+    def usual_point(self, plant: "Plant") -> Point:
+        return Point((0.0, 0.0, 0.0), self.command_before(()))
+
+    def command_before(self, first: Sequence[float]) -> tuple[float, ...]:
+        return (0.0,) * len(self.law.commands)
+
+    def linearized_at(self, states: np.ndarray) -> np.ndarray:
+        return np.zeros_like(states)  # its own frame: UTM coordinates would lose digits
+
+    def nudged(
+        self, plant: "Plant", states: np.ndarray, commands: np.ndarray
+    ) -> Callable[[np.ndarray], np.ndarray]:
+        return lambda offset: commands + offset
+
+    def output_slopes(self, plant: "Plant", states: np.ndarray, commands: np.ndarray) -> np.ndarray:
+        """As many entries of the pose as there are commands to hold them with."""
+        count = len(commands)
+        return np.tile(np.eye(count, 3 + count), (states.shape[1], 1, 1))
+
+    def gauge(self, plant: "Plant", bandwidth: float, max_error: float) -> Gauge:
+        return PoseGauge(self, bandwidth)
+
+    @property
+    def error_names(self) -> tuple[str, ...]:
+        return ("ahead", "left", "turned")
+
+    @property
+    def judged_by(self) -> tuple[str, ...]:
+        return self.position
+
+    def unit(self, name: str | None = None) -> str:
+        units = dict(zip(self.law.commands, self.command_units, strict=True))
+        return "rad" if name == self.law.states[2] else units.get(name or "", "m")
+
+
+class PoseGauge(Gauge):
+    """Works in the frame of the reference's pose, so that it is the same anywhere in the world."""
+
+    reach = NEARBY
+
+    def __init__(self, vehicle: Vehicle, bandwidth: float) -> None:
+        self._vehicle, self._bandwidth = vehicle, bandwidth
+        self._minus = Planar().minus
+
+    def locate(self, state: Vector, row: Row) -> Vector:
+        self._offset, self._command = self._minus(state, row.state), row.command
+        return self._offset
+
+    def measure(self, flat_output: Callable[[Vector], Vector]) -> float:
+        ahead, left, turned = self._offset
+        self._lever = steering_speed(self._command[0]) / self._bandwidth
+        self.deviation = math.hypot(ahead, left, turned * self._lever)
+        return math.hypot(ahead, left)
+
+    @property
+    def error(self) -> Vector:
+        return self._offset
+
+    def approach(self) -> float:
+        return max((FAR_OFF - self.deviation) / (FAR_OFF - NEARBY), 0.0)
+
+    def regular(self, regulate: Regulate) -> Sequence[float]:
+        return self._vehicle.steer(self._offset, self._lever, self._command, regulate)

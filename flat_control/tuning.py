@@ -13,6 +13,7 @@ from flat_control.law.law import Law
 from flat_control.law.poles import recurrence
 from flat_control.limits import Limits
 from flat_control.machines.kinds import machine_of
+from flat_control.reference.calibration import Swings
 from flat_control.reference.needs import Needs
 from flat_control.settings import Settings
 
@@ -41,16 +42,20 @@ def resolve_settings(law: Law, given: Mapping[str, Any]) -> Settings:
 
 def reference_needs(law: Law, settings: Settings) -> Needs:
     limits = Limits(law.commands, settings)
+    machine = machine_of(law, settings.parameters)
+    constants = {"T": sample_time(settings), **machine.parameters}
+    reach = settings.max_error
     return Needs(
         outputs=law.outputs,
         shifts=max(law.R),
         angles=law.angles,
-        routes=machine_of(law, settings.parameters).routes,
+        routes=machine.routes,
         speed=settings.speed,
         command_min=limits.low,
         command_max=limits.high,
         command_rate=limits.rate,
         columns=settings.columns,
+        swings=Swings(law, constants, limits, usual_bandwidth(law, settings), reach).motion,
     )
 
 
@@ -74,6 +79,11 @@ def response_rate(law: Law, settings: Settings) -> float:
     poles = [pole for group in _pole_groups(law, settings) for pole in group]
     steps = [min(abs(cmath.log(pole)), 1.0) if pole else 1.0 for pole in poles]
     return float(np.median(steps or [1.0])) * fastest
+
+
+def usual_bandwidth(law: Law, settings: Settings) -> float:
+    """How fast such a machine is. The model's own comes first, so that tuning does not move it."""
+    return float(law.defaults.get("bandwidth") or response_rate(law, settings))
 
 
 def _pole_groups(law: Law, settings: Settings) -> Sequence[Sequence[complex]]:

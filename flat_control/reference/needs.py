@@ -22,6 +22,7 @@ class Needs:
     command_rate: tuple[float, ...] = (math.inf, math.inf)
     columns: tuple[str, ...] | None = None  # the user's names for those of a table
     joints: tuple[str, ...] | None = None  # each flat output's name in messages, if it differs
+    swings: Callable[[], Motion] | None = None  # makes a gentle motion about the operating point
 
 
 class Routes(Protocol):

@@ -1,11 +1,17 @@
 """Routes to try a robot on. Each starts at rest at pose (0, 0, 0) and ends at rest."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from flat_control.reference.motion import Array, Motion
 from flat_control.reference.routes.profile import Budget, Curve, drive
 
 TURN = 2 * np.pi
+# The calibration's speed on each piece of its lap, as parts of the cruising speed.
+PACES = (1.0, 1.0, 0.4) * 11
+GENTLE = 0.8  # of the usual accelerations
+_GRID = np.linspace(0.0, 1.0, 4001)
 
 
 def line(length: float, speed: float, budget: Budget) -> Motion:
@@ -29,14 +35,29 @@ def circle(radius: float, speed: float, budget: Budget) -> Motion:
 
 def figure_eight(length: float, speed: float, budget: Budget) -> Motion:
     """Gerono's lemniscate, `length` from tip to tip, entered at its crossing."""
+    return _driven(_lemniscate(length), speed, budget)
 
+
+def calibration(length: float, speed: float, budget: Budget) -> Motion:
+    """A small figure-eight at a pace that keeps changing, and with it the turn rate."""
+    speed = min(speed, budget.speed[1]) if budget.speed[1] > 0 else speed
+    piece = np.floor(_GRID * len(PACES)).astype(int).clip(max=len(PACES) - 1)
+    # A drive that is at its own limits would pass for one that lags.
+    gentle = replace(
+        budget,
+        acceleration=GENTLE * budget.acceleration,
+        turn_acceleration=GENTLE * budget.turn_acceleration,
+    )
+    return drive(_lemniscate(length), _GRID, speed * np.take(PACES, piece), 1, gentle)
+
+
+def _lemniscate(length: float) -> Curve:
     def curve(part: Array, order: int) -> Array:
         along, across = (w**order * np.sin(w * part + order * np.pi / 2) for w in (TURN, 2 * TURN))
         return length / 2 * (along + 0.5j * across) * np.exp(-0.25j * np.pi)
 
-    return _driven(curve, speed, budget)
+    return curve
 
 
 def _driven(curve: Curve, speed: float, budget: Budget, gear: int = 1) -> Motion:
-    grid = np.linspace(0.0, 1.0, 4001)
-    return drive(curve, grid, np.full(len(grid), speed), gear, budget)
+    return drive(curve, _GRID, np.full(len(_GRID), speed), gear, budget)

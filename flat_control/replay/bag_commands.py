@@ -10,7 +10,9 @@ import numpy as np
 from flat_control.bags import BagError
 from flat_control.bags.reading import Bag, Topic
 from flat_control.bags.topics import find_topic
+from flat_control.law.law import Law
 from flat_control.messages.fields import SECOND, stamp_of
+from flat_control.options import MachineOptions
 from flat_control.report.run import Run
 from flat_control.supervisor.supervisor import Supervisor
 
@@ -30,6 +32,19 @@ def command_topic(bag: Bag, name: str | None, wheeled: bool) -> Topic | None:
     )
 
 
+def command_in(message: Any, topic: Topic, law: Law, options: MachineOptions) -> Sequence[float]:
+    if topic.kind != "Float64MultiArray":
+        while hasattr(message, "twist"):
+            message = message.twist
+        return message.linear.x, message.angular.z
+    if len(message.data) != len(law.commands):
+        raise BagError(
+            f"{topic.name} holds {len(message.data)} numbers a message, and the commands "
+            f"are {', '.join(law.commands)}; name another topic with command_topic"
+        )
+    return options.from_wire(message.data.tolist())
+
+
 class RecordedCommands:
     def __init__(self, topic: Topic, supervisor: Supervisor) -> None:
         self.topic, self._supervisor = topic, supervisor
@@ -40,7 +55,9 @@ class RecordedCommands:
         stamp = stamp_of(message) if hasattr(message, "header") else 0
         time = stamp if stamp and abs(stamp - arrival) < _HELD * SECOND else arrival
         self._times.append(time)
-        self._values.extend(self._numbers(message))
+        self._values.extend(
+            command_in(message, self.topic, self._supervisor.law, self._supervisor.options)
+        )
         return time
 
     def attach(self, run: Run, start: int) -> None:
@@ -60,16 +77,3 @@ class RecordedCommands:
         age = t - times[chosen]
         known = (-half <= age) & (age <= np.where(t < times[-1], max(_HELD, half), half))
         run.steps["recorded"][known] = values[chosen[known]]
-
-    def _numbers(self, message: Any) -> Sequence[float]:
-        if self.topic.kind != "Float64MultiArray":
-            while hasattr(message, "twist"):
-                message = message.twist
-            return message.linear.x, message.angular.z
-        commands = self._supervisor.law.commands
-        if len(message.data) != len(commands):
-            raise BagError(
-                f"{self.topic.name} holds {len(message.data)} numbers a message, and the commands "
-                f"are {', '.join(commands)}; name another topic with command_topic"
-            )
-        return self._supervisor.options.from_wire(message.data.tolist())

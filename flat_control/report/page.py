@@ -1,12 +1,12 @@
 """A run as one self-contained HTML page, or as one picture."""
 
 import io
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from html import escape
 from importlib.resources import files
 from pathlib import Path
 from string import Template
-from typing import Any
+from typing import Any, NamedTuple
 
 from matplotlib import style
 from matplotlib.figure import Figure
@@ -14,46 +14,80 @@ from matplotlib.figure import Figure
 from flat_control.files import write_bytes, write_text
 from flat_control.report.plots import STYLE, Panel, panels
 from flat_control.report.run import OutputError, Run
+from flat_control.settings import Settings
 
 _WIDTH = 10.0  # inches
 _NO_METADATA = dict.fromkeys(("Creator", "Date", "Format", "Type"))
 
 
+class Picture(NamedTuple):
+    title: str
+    draw: Callable[[Any], None]  # on a matplotlib figure or subfigure
+    height: float  # inches
+
+
+class Page(NamedTuple):
+    """Each note is its kind, "warning", "success" or "failure", and its text."""
+
+    title: str
+    subtitle: str
+    notes: Sequence[tuple[str, str]]
+    figures: Mapping[str, str]
+    pictures: Sequence[Picture]
+    settings: Settings
+
+
 def write_report(run: Run, path: str | Path) -> None:
-    template = files(__package__).joinpath("page.html").read_text(encoding="utf-8")
-    page = Template(template).substitute(
-        title=escape(run.title),
-        model=escape(f"{run.law.name}, flat output ({', '.join(run.law.outputs)})"),
-        notes=_notes(run),
-        figures=_table(run.figures()),
-        panels="\n".join(_section(panel, run) for panel in panels(run)),
-        settings=_table(_settings(run)),
-    )
-    write_text(path, page, OutputError)
+    subtitle = f"{run.law.name}, flat output ({', '.join(run.law.outputs)})"
+    page = Page(run.title, subtitle, _notes(run), run.figures(), _pictures(run), run.settings)
+    write_page(page, path)
 
 
 def write_plot(run: Run, path: str | Path) -> None:
     """The report's first three panels as a PNG."""
-    chosen = panels(run)[:3]
-    heights = [panel.height for panel in chosen]
+    write_pictures(_pictures(run)[:3], path)
+
+
+def write_page(page: Page, path: str | Path) -> None:
+    template = files(__package__).joinpath("page.html").read_text(encoding="utf-8")
+    text = Template(template).substitute(
+        title=escape(page.title),
+        model=escape(page.subtitle),
+        notes="\n".join(f'<p class="note {kind}">{escape(text)}</p>' for kind, text in page.notes),
+        figures=_table(page.figures),
+        panels="\n".join(map(_section, page.pictures)),
+        settings=_table(_settings(page.settings)),
+    )
+    write_text(path, text, OutputError)
+
+
+def write_pictures(pictures: Sequence[Picture], path: str | Path) -> None:
+    heights = [picture.height for picture in pictures]
     with style.context(["default", STYLE]):
         figure = Figure(figsize=(_WIDTH, sum(heights)), layout="constrained")
-        parts: Any = figure.subfigures(len(chosen), height_ratios=heights)
-        for part, panel in zip(parts, chosen, strict=True):
-            part.suptitle(panel.title, fontweight="bold")
-            panel.draw(part, run)
-        picture = io.BytesIO()
-        figure.savefig(picture, format="png", dpi=100)
-    write_bytes(path, picture.getvalue(), OutputError)
+        parts: Any = figure.subfigures(len(pictures), height_ratios=heights)
+        for part, picture in zip(parts, pictures, strict=True):
+            part.suptitle(picture.title, fontweight="bold")
+            picture.draw(part)
+        png = io.BytesIO()
+        figure.savefig(png, format="png", dpi=100)
+    write_bytes(path, png.getvalue(), OutputError)
 
 
-def _section(panel: Panel, run: Run) -> str:
+def _pictures(run: Run) -> list[Picture]:
+    def of_run(panel: Panel) -> Picture:
+        return Picture(panel.title, lambda figure: panel.draw(figure, run), panel.height)
+
+    return list(map(of_run, panels(run)))
+
+
+def _section(panel: Picture) -> str:
     with style.context(["default", STYLE]):
         figure = Figure(figsize=(_WIDTH, panel.height))
         # Fixed margins, so that the time axes of all panels line up.
         top, bottom = 1 - 0.25 / panel.height, 0.45 / panel.height
         figure.subplots_adjust(left=0.095, right=0.985, top=top, bottom=bottom, hspace=0.15)
-        panel.draw(figure, run)
+        panel.draw(figure)
         text = io.StringIO()
         figure.savefig(text, format="svg", metadata=_NO_METADATA)
     svg = text.getvalue().partition("<svg")[2]
@@ -61,19 +95,19 @@ def _section(panel: Panel, run: Run) -> str:
     return f'<section><h2>{title}</h2><svg role="img" aria-label="{title}"{svg}</section>'
 
 
-def _notes(run: Run) -> str:
+def _notes(run: Run) -> list[tuple[str, str]]:
     notes = [("warning", note) for note in run.notes]
     if run.verdict:
         notes.insert(0, ("success" if run.verdict.agrees else "failure", run.verdict.text))
     if run.failure:
         notes.insert(0, ("failure", str(run.failure)))
-    return "\n".join(f'<p class="note {kind}">{escape(text)}</p>' for kind, text in notes)
+    return notes
 
 
-def _settings(run: Run) -> dict[str, str]:
+def _settings(given: Settings) -> dict[str, str]:
     settings = {}
-    for name, declaration in run.settings.declarations().items():
-        if (value := getattr(run.settings, name)) not in (None, {}):
+    for name, declaration in given.declarations().items():
+        if (value := getattr(given, name)) not in (None, {}):
             settings[name] = f"{_plain(value)} {declaration.unit}".strip()
     return settings
 

@@ -29,7 +29,7 @@ def imports_of(part):
 
 def test_every_part_has_its_place():
     parts = {path.relative_to(PACKAGE).parts[0] for path in PACKAGE.rglob("*.py")}
-    assert {part.removesuffix(".py") for part in parts} <= {*ORDER, "__init__", "__main__"}
+    assert {part.removesuffix(".py") for part in parts} == {*ORDER, "__init__", "__main__"}
 
 
 @pytest.mark.parametrize("part", ORDER)

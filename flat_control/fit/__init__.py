@@ -1,0 +1,1 @@
+"""Measures a machine's drive and its model's parameters from a log of states and commands."""

@@ -1,0 +1,54 @@
+"""The controller's settings that follow from a fit."""
+
+from itertools import compress
+from typing import Any
+
+import numpy as np
+
+from flat_control.fit.estimation import Fit
+from flat_control.fit.motion_log import FitError
+from flat_control.settings import Settings
+from flat_control.tuning import sample_time, usual_bandwidth
+
+DIGITS = 4
+PHASE = 0.8
+MOST_SPEED_UP = 2.0
+
+
+def fitted_settings(fit: Fit, settings: Settings) -> dict[str, Any]:
+    """As keywords of `Controller`. A setting of which nothing was determined is not among them."""
+    unknowns = fit.unknowns
+    _refuse_reversed(fit)
+    values = [e.value if e.doubt else _rounded(e.value) for e in fit.estimates]
+    determined = np.array([not estimate.doubt for estimate in fit.estimates])
+    found: dict[str, Any] = {}
+    if determined[unknowns.delay]:
+        found["input_delay"] = values[unknowns.delay]
+    for name, entries in (("input_lag", unknowns.lags), ("command_gain", unknowns.gains)):
+        if determined[entries].any():
+            found[name] = values[entries]
+    named = zip(unknowns.parameter_names, values[unknowns.parameters], strict=True)
+    if parameters := dict(compress(named, determined[unknowns.parameters])):
+        found["parameters"] = parameters
+    if determined[unknowns.times].any():
+        found["bandwidth"] = _rounded(_bandwidth(fit, settings), 2)
+    return found
+
+
+def _bandwidth(fit: Fit, settings: Settings) -> float:
+    values, unknowns = fit.values, fit.unknowns
+    blind = values[unknowns.delay] + (sample_time(settings) + fit.log.state_spacing) / 2
+    return min(PHASE / blind, MOST_SPEED_UP * usual_bandwidth(fit.law, settings))
+
+
+def _refuse_reversed(fit: Fit) -> None:
+    for name, gain in zip(fit.law.commands, fit.values[fit.unknowns.gains], strict=True):
+        if gain <= 0:
+            raise FitError(
+                f"{fit.log.source}: the machine moves against the command {name}, by a factor of "
+                f"{gain:.2g}; check the signs of its sensors and motors"
+            )
+
+
+def _rounded(value: float, digits: int = DIGITS) -> float:
+    return float(f"{value:.{digits}g}")

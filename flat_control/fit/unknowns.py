@@ -1,0 +1,58 @@
+"""The values that a fit looks for, as one vector."""
+
+import numpy as np
+
+from flat_control.fit.motion_log import Array
+from flat_control.law.law import Law
+from flat_control.machines.kinds import machine_of
+from flat_control.settings import Settings
+
+# A value counts as determined if its uncertainty is within these.
+TIME_TOLERANCE = 0.01  # of a stretch's length: 20 ms for the robot
+TIME_SHARE = 0.2  # of the delay and the lag together, where that is more
+SHARE = 0.1  # of a gain or a parameter
+
+
+class Unknowns:
+    """The delay, each command's lag, the model's parameters, and each command's gain.
+
+    Where the log cannot tell two apart, the earlier one is fitted and the later one left alone.
+    `start` holds the values that the settings give.
+    """
+
+    def __init__(self, law: Law, settings: Settings, horizon: float) -> None:
+        parameters = machine_of(law, settings.parameters).parameters
+        commands = len(law.commands)
+        self.delay = 0
+        self.lags = slice(1, 1 + commands)
+        self.times = slice(0, self.lags.stop)
+        self.parameters = slice(self.lags.stop, self.lags.stop + len(parameters))
+        self.gains = slice(self.parameters.stop, self.parameters.stop + commands)
+        self.parameter_names = tuple(parameters)
+        self.names = (
+            "input_delay",
+            *(f"input_lag of {name}" for name in law.commands),
+            *(f"parameters.{name}" for name in parameters),
+            *(f"command_gain of {name}" for name in law.commands),
+        )
+        self.start = np.empty(len(self.names))
+        self.start[self.delay] = settings.input_delay
+        self.start[self.lags] = getattr(settings, "input_lag", None) or 0.0
+        self.start[self.parameters] = list(parameters.values())
+        self.start[self.gains] = getattr(settings, "command_gain", None) or 1.0
+        self.least = np.full(len(self.names), -np.inf)
+        self.least[self.times] = 0.0
+        # How large each may plausibly be.
+        self.size = np.where(self.start == 0, 1.0, np.abs(self.start))
+        self.size[self.times] = horizon / 4
+        self.shortest_time = TIME_TOLERANCE * horizon
+
+    def model_parameters(self, values: Array) -> dict[str, float]:
+        return dict(zip(self.parameter_names, values[self.parameters].tolist(), strict=True))
+
+    def tolerance(self, values: Array) -> Array:
+        """The greatest uncertainty with which each of `values` is still of use."""
+        tolerance = SHARE * np.maximum(np.abs(values), np.abs(self.start))
+        response_time = values[self.delay] + np.median(values[self.lags])
+        tolerance[self.times] = max(TIME_SHARE * response_time, self.shortest_time)
+        return tolerance

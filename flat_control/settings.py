@@ -31,6 +31,8 @@ class Declaration:
         if self.kind == "numbers":
             return tuple(self._number(name, item, finite=False) for item in _items(name, value))
         if self.kind == "texts":
+            if isinstance(value, str):  # in a ROS list, the y of `[x, y]` would be a boolean
+                value = [item.strip() for item in value.split(",")]
             return tuple(self._text(name, item) for item in _items(name, value))
         if self.kind == "text":
             return self._text(name, value)

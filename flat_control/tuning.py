@@ -56,6 +56,7 @@ def reference_needs(law: Law, settings: Settings) -> Needs:
         command_rate=limits.rate,
         columns=settings.columns,
         swings=Swings(law, constants, limits, usual_bandwidth(law, settings), reach).motion,
+        sample_time=settings.sample_time,
     )
 
 

@@ -23,6 +23,7 @@ class Needs:
     columns: tuple[str, ...] | None = None  # the user's names for those of a table
     joints: tuple[str, ...] | None = None  # each flat output's name in messages, if it differs
     swings: Callable[[], Motion] | None = None  # makes a gentle motion about the operating point
+    sample_time: float | None = None
 
 
 class Routes(Protocol):
@@ -44,6 +45,9 @@ class Routes(Protocol):
         self, times: Array, points: Array, yaw: Array | None, needs: Needs, source: str
     ) -> Motion:
         """The drivable motion that stays closest to timed poses."""
+
+    def sideways_share(self, points: Array, yaw: Array) -> float:
+        """The share of the distance in which these headings ask for a slide that it cannot make."""
 
     def shape(self, shape: Callable[..., Motion], size: float, needs: Needs, source: str) -> Motion:
         """One of the routes in `routes.shapes`."""

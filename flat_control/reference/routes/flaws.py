@@ -6,7 +6,7 @@ The functions that leave samples out return which to keep.
 import numpy as np
 from scipy.ndimage import maximum_filter1d, median_filter, uniform_filter1d
 
-from flat_control.reference.motion import Array, spaced_out
+from flat_control.reference.motion import Array, spaced_out, wrapped
 from flat_control.reference.precision import noise, quantum
 
 FINEST = 4e-5  # m and rad: no measurement is trusted further
@@ -106,6 +106,25 @@ def clear_of_corners(times: Array, points: Array, scatter: Array) -> Array:
     keep = np.cumsum(edges[:-1]) == 0
     keep[[0, -1]] = True
     return keep
+
+
+def sideways_share(points: Array, yaw: Array) -> float:
+    """The share of the distance that goes across the heading.
+
+    Noise blurs the direction of short steps and bends that of long ones, so the better one counts.
+    """
+    long = 1 + len(points) // 200
+    return min(_across(points[::stride], yaw[::stride]) for stride in (1, long))
+
+
+def _across(points: Array, yaw: Array) -> float:
+    """A step's heading may be given at its start, at its end or for its middle."""
+    chords = np.diff(points)
+    middle = yaw[:-1] + wrapped(np.diff(yaw)) / 2
+    across = min(
+        np.abs((chords * np.exp(-1j * at)).imag).sum() for at in (yaw[:-1], middle, yaw[1:])
+    )
+    return float(across / max(np.abs(chords).sum(), 1e-9))
 
 
 def _running_median(values: Array, width: int = 5) -> Array:

@@ -63,8 +63,8 @@ def _value(flag: str, declaration: Declaration, given: Any) -> Any:
     if declaration.kind not in _LISTS:
         return given
     text = " ".join(given)
-    if declaration.kind == "texts":
-        return _items(text)
+    if declaration.kind == "texts":  # a unit in brackets belongs to the name before it
+        return re.findall(r"[^][,\s]+(?: ?\[[^][,]*\])?", text)
     if declaration.kind == "numbers":
         return _numbers(flag, text, float)
     if declaration.kind == "named numbers":

@@ -99,8 +99,8 @@ def _parse(words: list[str]) -> argparse.Namespace:
             module = import_module(f"flat_control.cli.{verb}")
             module.add_arguments(subparser)
             subparser.set_defaults(run=module.run)
-            # argparse would take -1e-3, -1,-2 and -inf for flags.
-            subparser._negative_number_matcher = re.compile(r"-(\.?\d|inf)")
+            # argparse would take -1e-3, -1,-2, -inf and -,x,y for flags.
+            subparser._negative_number_matcher = re.compile(r"-(\.?\d|inf|,)")
     # ROS ends its arguments with `--`, which argparse does not pass on.
     if words[:1] == ["node"] and "--ros-args" in words:
         start = words.index("--ros-args")

@@ -1,1 +1,1 @@
-"""Tables as people save them: separators, headers, units and numbers."""
+"""Tables as people save them: a small reader for each format, all giving the same `Table`."""

@@ -9,6 +9,7 @@ from flat_control.reference.motion import Array, Motion, spaced_out, standing, s
 from flat_control.reference.needs import Needs
 from flat_control.reference.routes import flaws
 from flat_control.reference.routes.arcs import along_arcs
+from flat_control.reference.routes.drift import without_drift
 from flat_control.reference.routes.flaws import COARSE, FINEST, SPARSE, samples_in, spacing
 from flat_control.reference.routes.unicycle_fit import fit_unicycle, rates_of, steps_in_robot_frame
 
@@ -31,6 +32,9 @@ def drivable(times: Array, points: Array, yaw: Array | None, needs: Needs, sourc
     poses = np.array([points.real, points.imag, headings]) - origin[:, None]
     times, poses, scatter = _cleaned(times, poses)
     points = poses[0] + 1j * poses[1]
+    if poses[2].any():  # without headings, drift cannot be told from slow driving
+        points = without_drift(times, points, poses[2], scatter)
+        poses[:2] = points.real, points.imag
     if yaw is not None and _headings_are_meant(times, points, poses[2], scatter, source):
         deviations = _deviations_with_headings(times, poses, scatter)
     else:

@@ -4,20 +4,13 @@ from collections.abc import Callable, Collection, Iterable
 
 from flat_control.bags import BagError
 from flat_control.bags.reading import Bag, Topic
-
-Kinds = Iterable[Collection[str]]
-"""Groups of message types, the most fitting first: Odometry is chosen over a mere pose."""
-
-POSES = ({"Odometry"}, {"PoseStamped", "PoseWithCovarianceStamped"})
-JOINTS = ({"JointState"},)
-PATHS = ({"Path"},)
-TRAJECTORIES = ({"JointTrajectory"},)
+from flat_control.messages.wiring import Types
 
 
 def find_topic(
     bag: Bag,
     name: str | None,
-    kinds: Kinds,
+    kinds: Types,
     option: str,
     eligible: Callable[[Topic], bool] = lambda _: True,
 ) -> Topic | None:
@@ -36,7 +29,7 @@ def find_topic(
     return None
 
 
-def require_topic(bag: Bag, name: str | None, kinds: Kinds, option: str) -> Topic:
+def require_topic(bag: Bag, name: str | None, kinds: Types, option: str) -> Topic:
     if topic := find_topic(bag, name, kinds, option):
         return topic
     wanted = _alternatives(kind for group in kinds for kind in group)

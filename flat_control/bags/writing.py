@@ -1,11 +1,14 @@
 """Writing a rosbag2 in MCAP, which `ros2 bag`, PlotJuggler and Foxglove open."""
 
 import os
+from array import array
 from contextlib import ExitStack
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from types import TracebackType
 from typing import Any
+
+import numpy as np
 
 from flat_control.bags import BagError, require_rosbags
 
@@ -37,9 +40,30 @@ class BagWriter:
         self._writer.open()
         return self
 
+    def blank(self, kind: str) -> Any:
+        """A message of zeros and empty fields, as rclpy makes one."""
+        from rosbags.interfaces import Nodetype
+
+        def empty(node: Any, details: Any) -> Any:
+            if node == Nodetype.NAME:
+                return self.blank(details)
+            if node == Nodetype.BASE:
+                return "" if details[0] == "string" else 0
+            (item, item_details), length = details
+            if item == Nodetype.BASE and item_details[0] != "string":
+                return np.zeros(length if node == Nodetype.ARRAY else 0, item_details[0])
+            return []
+
+        if kind not in self.types:
+            raise BagError(f"cannot write {self.path}: the type {kind} is not known")
+        return self.types[kind](*(empty(*field) for _, field in self._store.fielddefs[kind][1]))
+
     def write(self, topic: str, time: int, message: Any) -> None:
         """`message` is an instance of one of `types`; `time` is in ns."""
         kind = message.__msgtype__
+        for name, value in vars(message).items():
+            if isinstance(value, array):  # rclpy's kind of sequence
+                setattr(message, name, np.asarray(value))
         self.write_serialized(topic, kind, time, self._store.serialize_cdr(message, kind))
 
     def write_serialized(self, topic: str, kind: str, time: int, data: bytes | memoryview) -> None:

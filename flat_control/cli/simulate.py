@@ -9,6 +9,8 @@ from flat_control.cli.runs import add_run_flags, configuration, present
 from flat_control.control.controller import Controller
 from flat_control.errors import SettingsError
 from flat_control.law.law import Law
+from flat_control.machines.kinds import machine_of
+from flat_control.messages.choice import wiring_of
 from flat_control.obtain import obtain_law
 from flat_control.simulation.closed_loop import Scenario, simulate
 from flat_control.simulation.to_bag import Recorder
@@ -31,7 +33,8 @@ def run(args: argparse.Namespace) -> int:
     controller = Controller(law, open_reference(source, needs, options.reference_topic), **settings)
     if bag:
         with bag:
-            result = simulate(controller, scenario, Recorder(bag, law, options))
+            wiring = wiring_of(law, options, controller.settings.parameters)
+            result = simulate(controller, scenario, Recorder(bag, wiring))
     else:
         result = simulate(controller, scenario)
     present(result, args.log, args.report)
@@ -39,9 +42,7 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _default_reference(law: Law) -> str:
-    if law.wheeled:
-        return "figure_eight"
-    if law.outputs == ("elevation", "travel"):
-        return "manoeuvre"
+    if name := machine_of(law).default_reference():
+        return name
     columns = ",".join(("t", *law.outputs))
     raise SettingsError(f"{law.name} needs --reference: a file with the columns {columns}")

@@ -6,11 +6,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from flat_control.bags.reading import Bag
-from flat_control.bags.topics import JOINTS, POSES, require_topic
+from flat_control.bags.topics import require_topic
 from flat_control.configuration import Topics
 from flat_control.errors import StateError
 from flat_control.fit.motion_log import Array, FitError, MotionLog, checked_log
 from flat_control.law.law import Law
+from flat_control.messages.choice import wiring_of
 from flat_control.messages.fields import SECOND, stamp_of
 from flat_control.options import NodeOptions
 from flat_control.replay.bag_commands import command_in, command_topic
@@ -39,20 +40,19 @@ def log_from_bag(
     bag: Bag, law: Law, settings: Settings, options: NodeOptions, topics: Topics
 ) -> MotionLog:
     """A state counts from its stamp, as it does in the node, and a command from its sending."""
-    state_topic = require_topic(
-        bag, topics.state_topic, POSES if law.wheeled else JOINTS, "state_topic"
-    )
-    sent_topic = command_topic(bag, topics.command_topic, law.wheeled)
+    wiring = wiring_of(law, options, settings.parameters)
+    state_topic = require_topic(bag, topics.state_topic, wiring.state_types, "state_topic")
+    sent_topic = command_topic(bag, topics.command_topic, wiring)
     if sent_topic is None or sent_topic.kind == "Odometry":
         listed = "".join(f"\n  {topic}" for topic in bag.topics)
         raise FitError(
             f"{bag.path}: name the commands' topic with command_topic. It holds:{listed}"
         )
-    feed, states, commands = StateFeed(law, settings, options), _Series(), _Series()
+    feed, states, commands = StateFeed(wiring, settings, options), _Series(), _Series()
     for topic, arrival, message in bag.messages(state_topic, sent_topic):
         stamp = stamp_of(message) if options.use_stamps and hasattr(message, "header") else 0
         if topic == sent_topic.name:
-            commands.add(arrival, stamp, command_in(message, sent_topic, law, options))
+            commands.add(arrival, stamp, command_in(message, sent_topic, wiring))
         elif state := _valid_state(feed, message):
             states.add(arrival, stamp, state)
     if not states.rows:

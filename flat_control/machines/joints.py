@@ -35,6 +35,9 @@ class JointMachine(Machine):
     def command_before(self, first: Sequence[float]) -> tuple[float, ...]:
         return tuple(first)
 
+    def default_reference(self) -> str | None:
+        return "manoeuvre" if self.law.outputs == ("elevation", "travel") else None
+
     def nudged(
         self, plant: "Plant", states: np.ndarray, commands: np.ndarray
     ) -> Callable[[np.ndarray], np.ndarray]:

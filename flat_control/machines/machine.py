@@ -75,6 +75,14 @@ class Machine(ABC):
     def command_before(self, first: Sequence[float]) -> tuple[float, ...]:
         """What is taken to be in force before a reference whose `first` command is this."""
 
+    def rest_command(self, last: Sequence[float]) -> tuple[float, ...] | None:
+        """What makes it stand, after the command `last`; None if no command does so by itself."""
+        return None
+
+    def default_reference(self) -> str | None:
+        """The built-in reference to try it on."""
+        return None
+
     # Feedforward
 
     def steps_along(

@@ -62,6 +62,12 @@ class Vehicle(Machine):
     def command_before(self, first: Sequence[float]) -> tuple[float, ...]:
         return (0.0,) * len(self.law.commands)
 
+    def rest_command(self, last: Sequence[float]) -> tuple[float, ...]:
+        return self.command_before(last)
+
+    def default_reference(self) -> str:
+        return "figure_eight"
+
     def linearized_at(self, states: np.ndarray) -> np.ndarray:
         return np.zeros_like(states)  # its own frame: UTM coordinates would lose digits
 

@@ -1,6 +1,7 @@
 """The fields of ROS messages, read by name alone, so that rclpy's and rosbags' both do."""
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 from flat_control.errors import StateError
@@ -41,3 +42,14 @@ def planar_pose(pose: Any) -> tuple[float, float, float]:
     if math.isnan(yaw):
         raise StateError("the orientation is not a unit quaternion")
     return position.x, position.y, yaw
+
+
+def set_stamp(message: Any, now: int) -> None:
+    stamp = message.header.stamp
+    stamp.sec, stamp.nanosec = divmod(now, SECOND)
+
+
+def fill_pose(pose: Any, state: Sequence[float]) -> None:
+    x, y, yaw = map(float, state)
+    pose.position.x, pose.position.y = x, y
+    pose.orientation.z, pose.orientation.w = math.sin(yaw / 2), math.cos(yaw / 2)

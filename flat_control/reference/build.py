@@ -6,7 +6,7 @@ from numpy.typing import ArrayLike
 from flat_control.errors import BadReferenceError
 from flat_control.reference.checks import checked_column, checked_rows, checked_times
 from flat_control.reference.motion import Array
-from flat_control.reference.needs import Needs, Routes
+from flat_control.reference.needs import Ends, Needs, Routes
 from flat_control.reference.outputs import smooth_outputs
 from flat_control.reference.reference import Reference
 
@@ -43,17 +43,15 @@ def from_path(
     speeds: ArrayLike | None,
     needs: Needs,
     source: str,
-    start_speed: float = 0.0,
-    start_yaw: float | None = None,
+    ends: Ends | None = None,
 ) -> Reference:
-    """From a path without times. `start_speed` (signed) and `start_yaw` are the robot's own."""
+    """From a path without times."""
+    ends = ends or Ends()
     points = _points(xy, needs, source)
     yaws = None if yaw is None else checked_column(yaw, "headings", source, len(points))
     given = None if speeds is None else checked_column(speeds, "speeds", source, len(points))
-    checked_rows([start_speed, start_yaw or 0.0], "robot's speed and heading", source)
-    motion = routes_of(needs, source).along_path(
-        points, yaws, given, needs, source, start_speed, start_yaw
-    )
+    checked_rows([ends.speed, ends.turn_rate, ends.yaw or 0.0], "robot's speed and heading", source)
+    motion = routes_of(needs, source).along_path(points, yaws, given, needs, source, ends)
     return Reference(motion, source, poses=True, timed=False)
 
 

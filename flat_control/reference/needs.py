@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 from flat_control.reference.motion import Array, Motion
 
@@ -26,6 +26,16 @@ class Needs:
     sample_time: float | None = None
 
 
+class Ends(NamedTuple):
+    """What is known of a path's ends beside its points: how the vehicle moves, and its goal."""
+
+    yaw: float | None = None  # the vehicle's own
+    speed: float = 0.0  # ahead; negative in reverse
+    sideways: float = 0.0  # its speed to the left
+    turn_rate: float = 0.0
+    goal_yaw: float | None = None  # meant, whatever the path's headings look like
+
+
 class Routes(Protocol):
     """How one kind of vehicle makes a motion (x, y, yaw) of a route. Points are complex."""
 
@@ -36,8 +46,7 @@ class Routes(Protocol):
         speeds: Array | None,
         needs: Needs,
         source: str,
-        start_speed: float,
-        start_yaw: float | None,
+        ends: Ends,
     ) -> Motion:
         """Along a path without times, within the limits, to rest at its end."""
 

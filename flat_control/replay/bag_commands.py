@@ -10,39 +10,34 @@ import numpy as np
 from flat_control.bags import BagError
 from flat_control.bags.reading import Bag, Topic
 from flat_control.bags.topics import find_topic
-from flat_control.law.law import Law
 from flat_control.messages.fields import SECOND, stamp_of
-from flat_control.options import MachineOptions
+from flat_control.messages.wiring import Wiring
 from flat_control.report.run import Run
 from flat_control.supervisor.supervisor import Supervisor
 
-_TWISTS = {"Twist", "TwistStamped"}
 _HELD = 0.5  # s for which a driver usually keeps a command
 
 
-def command_topic(bag: Bag, name: str | None, wheeled: bool) -> Topic | None:
+def command_topic(bag: Bag, name: str | None, wiring: Wiring) -> Topic | None:
     """If it is named, an Odometry topic will do: it holds the velocities that came of them."""
-    kinds = _TWISTS | {"Odometry"} if name else _TWISTS
+    measured = [{"Odometry"} & {*wiring.state_types[0]}] if name else []
     return find_topic(
         bag,
         name,
-        [kinds if wheeled else {"Float64MultiArray"}],
+        (*wiring.command_types, *measured),
         "command_topic",
         lambda topic: "cmd" in topic.name or "command" in topic.name,
     )
 
 
-def command_in(message: Any, topic: Topic, law: Law, options: MachineOptions) -> Sequence[float]:
-    if topic.kind != "Float64MultiArray":
-        while hasattr(message, "twist"):
-            message = message.twist
-        return message.linear.x, message.angular.z
-    if len(message.data) != len(law.commands):
+def command_in(message: Any, topic: Topic, wiring: Wiring) -> Sequence[float]:
+    command, names = wiring.read_command(message), wiring.law.commands
+    if len(command) != len(names):
         raise BagError(
-            f"{topic.name} holds {len(message.data)} numbers a message, and the commands "
-            f"are {', '.join(law.commands)}; name another topic with command_topic"
+            f"{topic.name} holds {len(command)} numbers a message, and the commands "
+            f"are {', '.join(names)}; name another topic with command_topic"
         )
-    return options.from_wire(message.data.tolist())
+    return command
 
 
 class RecordedCommands:
@@ -55,9 +50,7 @@ class RecordedCommands:
         stamp = stamp_of(message) if hasattr(message, "header") else 0
         time = stamp if stamp and abs(stamp - arrival) < _HELD * SECOND else arrival
         self._times.append(time)
-        self._values.extend(
-            command_in(message, self.topic, self._supervisor.law, self._supervisor.options)
-        )
+        self._values.extend(command_in(message, self.topic, self._supervisor.wiring))
         return time
 
     def attach(self, run: Run, start: int) -> None:

@@ -27,7 +27,7 @@ def journal_topic(bag: Bag, options: NodeOptions, topics: Topics) -> Topic | Non
     states_wanted = not name.endswith("journal") if name else follows_own_topic(options)
     if states_wanted:
         return None
-    return find_topic(bag, name, [{"String"}], "state_topic", is_journal)
+    return find_topic(bag, name, ({"String"},), "state_topic", is_journal)
 
 
 def replay_from_journal(
@@ -55,7 +55,7 @@ def replay_from_journal(
             )
     run = journal_run(chain([first], played), f"Replay of {bag.path.name}")
     if topics.command_topic and (
-        topic := command_topic(bag, topics.command_topic, run.law.wheeled)
+        topic := command_topic(bag, topics.command_topic, first.supervisor.wiring)
     ):
         commands = RecordedCommands(topic, first.supervisor)
         for message in bag.messages(topic):

@@ -7,11 +7,12 @@ from typing import Any
 from flat_control.bags import BagError
 from flat_control.bags.reading import Bag, Topic
 from flat_control.bags.teaching import is_plan, learn, open_reference, reference_topic
-from flat_control.bags.topics import JOINTS, PATHS, POSES, TRAJECTORIES, find_topic, require_topic
+from flat_control.bags.topics import find_topic, require_topic
 from flat_control.configuration import Topics, follows_own_topic
 from flat_control.errors import SettingsError
-from flat_control.law.law import Law
+from flat_control.messages.choice import wiring_of
 from flat_control.messages.fields import SECOND, frame_of
+from flat_control.messages.wiring import Wiring
 from flat_control.obtain import obtain_law
 from flat_control.options import NodeOptions
 from flat_control.replay.bag_clock import Player, stamps_advance
@@ -28,11 +29,12 @@ def replay_from_states(
     if not (options.model or options.law):
         raise SettingsError(f"to replay {bag.path} without a node's journal, give model or law")
     law = obtain_law(options.model, options.law)
-    states = require_topic(bag, topics.state_topic, POSES if law.wheeled else JOINTS, "state_topic")
+    wiring = wiring_of(law, options)
+    states = require_topic(bag, topics.state_topic, wiring.state_types, "state_topic")
     options = replace(options, use_stamps=options.use_stamps and stamps_advance(bag, states))
     supervisor, witness = Supervisor(law, settings, options, load=open_reference), Witness()
     plans, from_file = _give_reference(bag, states, supervisor)
-    topic = _command_topic(bag, topics.command_topic, law, comparing)
+    topic = _command_topic(bag, topics.command_topic, wiring, comparing)
     # A file's time began when the recorded controller did.
     wait_for_command = from_file and topic is not None
     if topic is None and states.kind == "Odometry" and not comparing:
@@ -58,17 +60,18 @@ def _give_reference(bag: Bag, states: Topic, supervisor: Supervisor) -> tuple[To
     """The topic from which plans are yet to come, if any; and whether a file was given instead."""
     options, law = supervisor.options, supervisor.law
     if follows_own_topic(options):
-        topic = reference_topic(bag, options.reference_topic, law.wheeled)
+        needs = reference_needs(law, supervisor.settings)
+        topic = reference_topic(bag, options.reference_topic, needs)
         if is_plan(topic):
             return topic, False
-        lesson = learn(bag, topic, reference_needs(law, supervisor.settings), options.use_stamps)
+        lesson = learn(bag, topic, needs, options.use_stamps)
         _check_frame(bag, states, topic, lesson.frame)
         supervisor.follow(0, lesson.reference, origin=lesson.origin)
         return None, False
     if options.reference:
         supervisor.follow(0, options.reference)
         return None, True
-    if plans := find_topic(bag, None, PATHS if law.wheeled else TRAJECTORIES, "reference_topic"):
+    if plans := find_topic(bag, None, supervisor.wiring.route_types, "reference_topic"):
         return plans, False
     raise BagError(
         f"{bag.path} holds no plan to follow: give a reference, or give the topic of the states "
@@ -84,9 +87,9 @@ def _check_frame(bag: Bag, states: Topic, taught: Topic, frame: str) -> None:
         )
 
 
-def _command_topic(bag: Bag, name: str | None, law: Law, comparing: bool) -> Topic | None:
+def _command_topic(bag: Bag, name: str | None, wiring: Wiring, comparing: bool) -> Topic | None:
     try:
-        return command_topic(bag, name, law.wheeled)
+        return command_topic(bag, name, wiring)
     except BagError:
         if name or comparing:
             raise

@@ -41,7 +41,7 @@ def panels(run: Run) -> list[Panel]:
     row, margin = 1.45, 0.7
     tracking = Panel("Tracking", _tracking, margin + row * len(run.tracked))
     every = [
-        Panel("Path", _path, 5.0) if run.law.wheeled else tracking,
+        Panel("Path", _path, 5.0) if run.machine.position else tracking,
         Panel("Errors", _errors, margin + row * len(_error_series(run))),
         Panel("Commands", _commands, margin + row * len(run.law.commands)),
         Panel("Active law", _active_law, margin + 0.28 * len(set(run.steps["active_law"]))),
@@ -76,9 +76,10 @@ def _tracking(figure: Any, run: Run) -> None:
 
 
 def _error_series(run: Run) -> dict[str, Array]:
-    if run.law.wheeled:
-        return {"position (m)": run.distance(), "yaw (rad)": run.error("yaw")}
-    return {_label(name, run.unit(name)): run.error(name) for name in run.tracked}
+    position = run.machine.position
+    others = [name for name in run.law.states if name not in position] if position else run.tracked
+    series = {_label("position", run.unit()): run.distance()} if position else {}
+    return series | {_label(name, run.unit(name)): run.error(name) for name in others}
 
 
 def _errors(figure: Any, run: Run) -> None:

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from flat_control.errors import FlatControlError
 from flat_control.law.law import Law
+from flat_control.machines.kinds import machine_of
 from flat_control.settings import Settings
 
 Array = NDArray[np.float64]
@@ -53,6 +54,7 @@ class Run:
     ) -> None:
         assert settings.sample_time is not None
         self.title, self.law, self.settings = title, law, settings
+        self.machine = machine_of(law, settings.parameters)
         self.sample_time = settings.sample_time
         self.steps = _packed(steps, len(law.states), len(law.commands))
         self.notes = list(notes)
@@ -78,11 +80,9 @@ class Run:
         return error
 
     def distance(self) -> Array:
-        """The tracking error: in position for a wheeled robot, else in the flat output."""
-        if self.law.wheeled:
-            return np.hypot(self.error("x"), self.error("y"))
-        if self.tracked == self.law.outputs:
-            return np.hypot.reduce([self.error(name) for name in self.tracked], initial=0.0)
+        """The tracking error: in position for a vehicle, else in the flat output."""
+        if names := self.machine.judged_by:
+            return np.hypot.reduce([self.error(name) for name in names], initial=0.0)
         return self.steps["distance"]
 
     def limits(self, command: str) -> tuple[float, float]:
@@ -92,10 +92,7 @@ class Run:
 
     def unit(self, name: str | None = None) -> str:
         """Of a state or a command, else of `distance`; empty where the model does not tell."""
-        if self.law.wheeled:
-            units = {"yaw": "rad", **dict(zip(self.law.commands, ("m/s", "rad/s"), strict=True))}
-            return units.get(name or "x", "m")
-        return "rad" if set([name] if name else self.law.outputs) <= self.law.angles else ""
+        return self.machine.unit(name)
 
     def figures(self) -> dict[str, str]:
         times = self.steps["t"]

@@ -25,12 +25,12 @@ from flat_control.bags.writing import BagWriter
 from flat_control.control.controller import Controller
 from flat_control.errors import FlatControlError
 from flat_control.law.law import Law
+from flat_control.messages.choice import wiring_of
 from flat_control.obtain import obtain_law
 from flat_control.options import NODE_NAME, MachineOptions
 from flat_control.replay.replay import replay_journal
 from flat_control.report.run import Run
-from flat_control.ros.commands import command_topic
-from flat_control.ros.states import state_topic
+from flat_control.ros.message_classes import message_class
 
 # The reference, and how far from its start each state begins.
 _SCENES = {
@@ -73,7 +73,9 @@ class _Observer:
         self.journal: list[str] = []
         self._status = DiagnosticStatus(message="nothing was heard from the controller")
         node.create_subscription(DiagnosticArray, "/diagnostics", self._on_diagnostics, 10)
-        recorded = [state_topic(law), command_topic(law, MachineOptions())] if writer else []
+        wiring = wiring_of(law, MachineOptions())
+        channels = (wiring.states, wiring.commands) if writer else ()
+        recorded = [(message_class(channel.type), channel.topic) for channel in channels]
         for kind, topic in [(String, _JOURNAL), *recorded]:
             node.create_subscription(
                 kind, topic, partial(self._on_data, kind, topic), 1000, raw=True

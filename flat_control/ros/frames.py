@@ -2,6 +2,7 @@
 
 import math
 import time
+from dataclasses import replace
 from typing import Any
 
 from rclpy.node import Node
@@ -9,7 +10,7 @@ from rclpy.time import Time
 
 from flat_control.errors import BadReferenceError
 from flat_control.messages.fields import yaw_of
-from flat_control.supervisor.routes import Route
+from flat_control.messages.routes import Route
 
 # A new listener must first discover the publishers of /tf.
 _PATIENCE_SECONDS = 5.0
@@ -45,4 +46,13 @@ class Frames:
         self._missing_since = None
         if not math.hypot(pose.rotation.x, pose.rotation.y) < 0.1:
             raise BadReferenceError(f"{mismatch}, and one is tilted against the other")
-        return route.moved(frame, pose.translation.x, pose.translation.y, yaw_of(pose.rotation))
+        return _moved(route, frame, pose.translation.x, pose.translation.y, yaw_of(pose.rotation))
+
+
+def _moved(route: Route, frame: str, x: float, y: float, yaw: float) -> Route:
+    """The path in `frame`, where its own frame has this pose."""
+    cos, sin = math.cos(yaw), math.sin(yaw)
+    points = route.points.copy()
+    points[:, :2] = points[:, :2] @ [[cos, sin], [-sin, cos]] + [x, y]
+    points[:, 2:] += yaw
+    return replace(route, points=points, frame=frame)

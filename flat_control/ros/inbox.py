@@ -3,15 +3,14 @@
 from collections.abc import Callable
 from functools import partial
 
-from nav_msgs.msg import Path
 from rclpy.node import Node
 from rclpy.serialization import deserialize_message
-from trajectory_msgs.msg import JointTrajectory
 
 from flat_control.errors import BadReferenceError, FlatControlError
+from flat_control.messages.routes import Route
 from flat_control.ros.frames import Frames
+from flat_control.ros.message_classes import message_class
 from flat_control.ros.worker import Worker
-from flat_control.supervisor.routes import Route, read_route
 from flat_control.supervisor.supervisor import Supervisor
 
 
@@ -25,8 +24,8 @@ class ReferenceInbox:
         self._frames = Frames(node)
         self._unread: bytes | None = None
         self._route: Route | None = None
-        wheeled = supervisor.law.wheeled
-        self._type, topic = (Path, "~/path") if wheeled else (JointTrajectory, "~/joint_trajectory")
+        topic, type_name = supervisor.wiring.routes
+        self._type = message_class(type_name)
         # Raw, since building a long message's Python objects takes seconds.
         node.create_subscription(self._type, topic, self._on_message, 5, raw=True)
 
@@ -52,9 +51,9 @@ class ReferenceInbox:
     def _read(self, data: bytes) -> Route:
         message = deserialize_message(data, self._type)
         try:
-            return read_route(message, self._supervisor.law, self._supervisor.feed.joints.name_of)
+            return self._supervisor.wiring.read_route(message)
         finally:
-            items = message.poses if self._type is Path else message.points
+            items = getattr(message, "poses", None) or getattr(message, "points", None)
             while items:  # freeing them in one go would hold the interpreter
                 del items[-100:]
 

@@ -14,8 +14,8 @@ from flat_control.ros.commands import CommandOutlet
 from flat_control.ros.decoding import StateDecoder
 from flat_control.ros.inbox import ReferenceInbox
 from flat_control.ros.law_process import law_for
+from flat_control.ros.message_classes import message_class
 from flat_control.ros.metronome import NEWEST_ONLY, Metronome
-from flat_control.ros.states import state_topic
 from flat_control.ros.telemetry import Telemetry
 from flat_control.ros.worker import Worker
 from flat_control.supervisor.journal import Journal
@@ -34,13 +34,14 @@ class ControlLoop:
         if options.reference:
             self.supervisor.follow(0, options.reference)
         self.step_time = self.longest_step_time = 0.0
-        self._outlet = CommandOutlet(node, law, options)
+        self._outlet = CommandOutlet(node, self.supervisor, options)
         self._journal_topic = node.create_publisher(String, "~/journal", _JOURNAL_DEPTH)
         period, worker = self.supervisor.period, Worker()
         self.now = Metronome(node, period, self._on_tick, simulated=options.use_sim_time).now
         self._inbox = ReferenceInbox(node, self.supervisor, worker, self.now)
         self._telemetry = Telemetry(node, self.supervisor, worker)
-        self._state_type, topic = state_topic(law, options.state_type)
+        topic, state_type = self.supervisor.wiring.states_as(options.state_type)
+        self._state_type = message_class(state_type)
         self._decode = StateDecoder(self._state_type).decode
         self._states = node.create_subscription(
             self._state_type, topic, self._on_state, NEWEST_ONLY, raw=True

@@ -10,7 +10,8 @@ from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64
 
 from flat_control.control.controller import Controller
-from flat_control.ros.states import header, joint_state, pose
+from flat_control.ros.message_classes import message_class
+from flat_control.ros.states import header, pose
 from flat_control.ros.worker import Worker
 from flat_control.supervisor.supervisor import Supervisor
 
@@ -20,12 +21,11 @@ _DRAWN_POSES = 500
 class Telemetry:
     def __init__(self, node: Node, supervisor: Supervisor, worker: Worker) -> None:
         self._supervisor, self._worker = supervisor, worker
-        wheeled = supervisor.law.wheeled
+        on_a_map = bool(supervisor.machine.position)
         latched = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
-        self._path = node.create_publisher(Path, "~/reference_path", latched) if wheeled else None
-        self._reference = node.create_publisher(
-            PoseStamped if wheeled else JointState, "~/reference", 10
-        )
+        self._path = node.create_publisher(Path, "~/reference_path", latched) if on_a_map else None
+        self._reference_type = message_class(supervisor.wiring.reference_type)
+        self._reference = node.create_publisher(self._reference_type, "~/reference", 10)
         self._error = node.create_publisher(JointState, "~/error", 10)
         self._progress = node.create_publisher(Float64, "~/progress", 10)
         self._drawn: tuple[Controller | None, str] = (None, "")
@@ -39,12 +39,10 @@ class Telemetry:
             return
         self._reported = now
         if self._reference.get_subscription_count():
-            state, feed = controller.reference_state(supervisor.t), supervisor.feed
-            self._reference.publish(
-                PoseStamped(header=header(now, feed.frame), pose=pose(state))
-                if supervisor.law.wheeled
-                else joint_state(now, feed.joints, state)
-            )
+            message = self._reference_type()
+            supervisor.wiring.fill_state(message, now, controller.reference_state(supervisor.t))
+            message.header.frame_id = supervisor.feed.frame
+            self._reference.publish(message)
         if self._error.get_subscription_count():
             names, error = list(controller.error_names), list(map(float, controller.status.error))
             self._error.publish(JointState(header=header(now), name=names, position=error))

@@ -114,7 +114,7 @@ class _Machine:
         whole = math.floor(settings.input_delay / period + 1e-9)
         rest = settings.input_delay - whole * period
         self._spans = (rest, period - rest) if rest > 1e-9 * period else (0.0, period)
-        before = self._plant.operating_command if law.wheeled else controller.start_command
+        before = controller.machine.command_before(controller.start_command)
         self._in_flight = deque([before] * (whole + 2), maxlen=whole + 2)
 
     def drive(self, command: Sequence[float]) -> None:

@@ -4,8 +4,9 @@ from collections.abc import Mapping
 from typing import Any
 
 from flat_control.errors import FlatControlError
+from flat_control.messages.routes import Route
+from flat_control.supervisor.joining import Situation
 from flat_control.supervisor.missions import Order, Plan, Source
-from flat_control.supervisor.routes import Route, Situation
 
 
 class Planner:

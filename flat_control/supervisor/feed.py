@@ -4,10 +4,9 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
-from flat_control.errors import FlatControlError, StateError
-from flat_control.law.law import Law
-from flat_control.messages.fields import SECOND, planar_pose, pose_of
-from flat_control.messages.joint_names import Joints
+from flat_control.errors import FlatControlError
+from flat_control.messages.fields import SECOND
+from flat_control.messages.wiring import Wiring
 from flat_control.options import NodeOptions
 from flat_control.settings import Settings
 from flat_control.supervisor.rates import RateObserver
@@ -21,10 +20,10 @@ _OTHER_CLOCK = 60 * SECOND
 class StateFeed:
     """Takes states in the order of their stamps, and knows why there is none when there is none."""
 
-    def __init__(self, law: Law, settings: Settings, options: NodeOptions) -> None:
-        self._law = law
-        self.joints = Joints(law, options.joints)
-        self._observer = RateObserver(law, settings, self.joints.slots, options.rate_bandwidth)
+    def __init__(self, wiring: Wiring, settings: Settings, options: NodeOptions) -> None:
+        self._wiring = wiring
+        slots, bandwidth = wiring.joint_slots, options.rate_bandwidth
+        self._observer = RateObserver(wiring.law, settings, slots, bandwidth)
         self._estimating = False
         self.state: Sequence[float] = ()
         self.frame = ""
@@ -59,18 +58,9 @@ class StateFeed:
 
     def read(self, message: Any) -> Sequence[float] | None:
         """The numbers in a state message; None if it is about another machine."""
-        if self._law.wheeled and hasattr(message, "pose"):
-            state: Sequence[float] | None = planar_pose(pose_of(message))
-        elif hasattr(message, "name"):
-            state = self.joints.read(message)
-        else:
-            raise StateError(f"the state of {self._law.name} is not in a {type(message).__name__}")
+        state = self._wiring.read_state(message)
         if state is None:
-            self._complaint = f"joint_states does not name all of {', '.join(self.joints.names)}"
-        elif not math.isfinite(sum(state)):
-            positions = (state[position] for position, _ in self.joints.slots)
-            if any(map(math.isinf, state)) or any(map(math.isnan, positions)):
-                raise StateError("it holds a number that is not finite")
+            self._complaint = self._wiring.foreign_state
         return state
 
     def accept(

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from flat_control.messages.routes import Route
 from flat_control.options import NodeOptions
 from flat_control.supervisor.missions import Source, Stored
-from flat_control.supervisor.routes import Route
 from flat_control.supervisor.supervisor import Supervisor
 
 FORMAT = "flat_control journal"

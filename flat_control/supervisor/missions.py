@@ -11,12 +11,13 @@ import numpy as np
 from flat_control.control.controller import Controller
 from flat_control.errors import BadReferenceError, FlatControlError, SettingsError
 from flat_control.law.law import Law
+from flat_control.messages.routes import Route
 from flat_control.reference.built_in import BUILT_IN
 from flat_control.reference.needs import Needs
 from flat_control.reference.reference import Reference
 from flat_control.reference.sources import load_reference
 from flat_control.settings import Settings
-from flat_control.supervisor.routes import Route, Situation
+from flat_control.supervisor.joining import Situation, route_reference
 from flat_control.tuning import reference_needs, resolve_settings
 
 Loader = Callable[[str, Needs, str | None], Reference]
@@ -63,7 +64,7 @@ class Plan:
                 f"the path is in frame '{source.frame}', the state in '{frame}'"
             )
         bound = controller.settings.max_error
-        if controller.law.wheeled and bound:
+        if controller.machine.position and bound:
             distance = math.dist(state[:2], controller.reference_state(t)[:2])
             if distance > bound:
                 raise BadReferenceError(
@@ -98,7 +99,7 @@ class Order:
             return self.revises.controller.reference, self.revises.begin
         needs = reference_needs(law, resolve_settings(law, self.settings))
         if isinstance(self.source, Route):
-            return self.source.reference(law, needs, self.situation)
+            return route_reference(self.source, law, needs, self.situation)
         if isinstance(self.source, Stored):
             return load(self.source.name, needs, self.source.topic), None
         return self.source, None

@@ -9,9 +9,9 @@ from flat_control.errors import FlatControlError
 from flat_control.law.law import Law
 from flat_control.options import NodeOptions, override
 from flat_control.reference.reference import Reference
+from flat_control.supervisor.joining import Situation
 from flat_control.supervisor.journal import CARRIED, FORMAT, VERSION, decode_source
 from flat_control.supervisor.missions import Loader, Order, Plan, Stored, load_file
-from flat_control.supervisor.routes import Situation
 from flat_control.supervisor.safety import Command
 from flat_control.supervisor.supervisor import Supervisor
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from flat_control.errors import ControlError, SettingsError
 from flat_control.law.law import Law
+from flat_control.machines.kinds import machine_of
 from flat_control.machines.plant import Plant
 from flat_control.options import NodeOptions
 from flat_control.settings import Settings
@@ -26,7 +27,8 @@ class Safeguard:
         self._bounds = [
             (max(a, -largest), min(b, largest)) for a, b in zip(lows, highs, strict=True)
         ]
-        self._fixed = options.safe_command or ((0.0, 0.0) if law.wheeled else None)
+        machine = machine_of(law, settings.parameters)
+        self._fixed = options.safe_command or machine.rest_command([0.0] * count)
         if self._fixed is None:
             self._at_rest = _command_at_rest(law, settings)
         elif len(self._fixed) != count:

@@ -11,12 +11,15 @@ from typing import Any, Literal
 from flat_control.control.controller import Controller
 from flat_control.errors import BadReferenceError, FlatControlError, SettingsError, StateError
 from flat_control.law.law import Law
+from flat_control.messages.choice import wiring_of
 from flat_control.messages.fields import SECOND, frame_of, stamp_of
+from flat_control.messages.routes import Route
 from flat_control.options import FIXED, NodeOptions
 from flat_control.reference.reference import Reference
 from flat_control.supervisor.agenda import Planner
 from flat_control.supervisor.cadence import Pace
 from flat_control.supervisor.feed import StateFeed
+from flat_control.supervisor.joining import Situation
 from flat_control.supervisor.missions import (
     Loader,
     Order,
@@ -27,7 +30,6 @@ from flat_control.supervisor.missions import (
     load_file,
 )
 from flat_control.supervisor.resuming import needed_command, resumption_time
-from flat_control.supervisor.routes import Route, Situation, read_route
 from flat_control.supervisor.safety import Command, Safeguard
 from flat_control.tuning import resolve_settings, sample_time
 
@@ -57,7 +59,7 @@ class Supervisor:
         self._on_state = options.trigger == "state"
         # When states trigger the steps, ticks only watch for their absence.
         self.period = max(self._sample_time, 0.05) if self._on_state else self._sample_time
-        self.feed = StateFeed(law, self.settings, options)
+        self.feed = StateFeed(self.wiring, self.settings, options)
         self.pace = Pace(self._sample_time)
         self.events: list[tuple[Any, ...]] | None = None
         self.mode: Mode = "paused"
@@ -92,7 +94,7 @@ class Supervisor:
         return self.observe(now, stamp_of(message), frame_of(message), reading)
 
     def observe(self, now: int, stamp: int, frame: str, reading: Sequence[float]) -> Command | None:
-        if frame != self.feed.frame and frame and self.law.wheeled:
+        if frame != self.feed.frame and frame and self.machine.position:
             if self.feed.frame and self.controller and self.mode != "stopped":
                 return self.distrust(now, f"its frame is '{frame}', and was '{self.feed.frame}'")
             self.feed.frame = frame
@@ -184,7 +186,7 @@ class Supervisor:
 
     def receive_reference(self, now: int, message: Any) -> None:
         try:
-            self.offer(now, read_route(message, self.law, self.feed.joints.name_of))
+            self.offer(now, self.wiring.read_route(message))
         except BadReferenceError as error:
             self.reject(error)
 
@@ -259,12 +261,16 @@ class Supervisor:
                 self._resume(now, controller)
             return self._command_from(controller, now, self.origin)
         except Exception as error:  # whatever went wrong, the machine must be told
-            self.engaged |= self.law.wheeled  # for wheels, zero is safe even as a first command
+            self.engaged |= self.machine.stands_by_itself  # its safe command moves nothing
             return self._halt("fault", _describe(error))
 
     def _resume(self, now: int, controller: Controller) -> None:
         """The reference's time has stood still, so there is nothing to catch up with."""
-        t = resumption_time(controller, self.t, self.feed.state) if self.law.wheeled else self.t
+        t = (
+            resumption_time(controller, self.t, self.feed.state)
+            if self.machine.stands_by_itself
+            else self.t
+        )
         self.origin = now - round(t * SECOND) if self._fixed_origin is None else self._fixed_origin
         controller.restart(self.command)
         self.pace.interrupt()
@@ -339,7 +345,9 @@ class Supervisor:
 
     def _configure(self, settings: Mapping[str, Any], options: NodeOptions) -> None:
         resolved = resolve_settings(self.law, settings)
+        wiring = wiring_of(self.law, options, resolved.parameters)
         self._safeguard = Safeguard(self.law, resolved, options)
+        self.wiring, self.machine = wiring, wiring.machine
         self.settings, self.options = resolved, options
         self._longest_gap = options.resume_timeout * SECOND
 
@@ -351,7 +359,9 @@ class Supervisor:
 
     def _needs_reference(self) -> bool:
         """False where the machine can do without it: stopped, or parked at its end."""
-        parked = self.law.wheeled and self.controller and self.t >= self.controller.duration
+        parked = (
+            self.machine.stands_by_itself and self.controller and self.t >= self.controller.duration
+        )
         return self.mode != "stopped" and not parked
 
     def _situation(self, now: int) -> Situation:
@@ -359,7 +369,7 @@ class Supervisor:
         controller = self.controller
         if self.mode != "tracking" or controller is None:
             return Situation(now, state)
-        if self.law.wheeled:
+        if self.machine.stands_by_itself:
             speed = needed_command(controller, self.t)[0]
             return Situation(now, state, speed=speed if abs(speed) > 1e-6 else 0.0)
         return Situation(now, state, outputs=controller.reference.at([self.t])[0].tolist())

@@ -38,3 +38,30 @@ def test_a_part_imports_only_those_before_it(part):
     own = {names[1] for names in modules if names[0] == "flat_control"}
     assert own <= set(ORDER[: ORDER.index(part) + 1])
     assert all(part in CONFINED.get(names[0], {part}) for names in modules)
+
+
+def test_bags_and_the_supervisor_do_not_import_each_other():
+    assert ["flat_control", "supervisor"] not in [names[:2] for names in imports_of("bags")]
+
+
+# Synthesis recognizes the kind, and the law file holds it.
+KNOW_THE_KIND = {"machines", "messages", "synthesis", "model", "law"}
+KINDS = {"differential_drive", "car", "omni", "omnidirectional"}
+
+
+@pytest.mark.parametrize("part", [part for part in ORDER if part not in KNOW_THE_KIND])
+def test_only_machines_and_messages_ask_for_the_kind_of_machine(part):
+    for path in [*PACKAGE.glob(f"{part}.py"), *PACKAGE.glob(f"{part}/**/*.py")]:
+        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+            place = f"{path.name}:{getattr(node, 'lineno', 0)}"
+            if isinstance(node, ast.Attribute):
+                of_a_law = ast.unparse(node.value).endswith("law")
+                assert node.attr != "wheeled" and not (node.attr == "kind" and of_a_law), place
+            elif isinstance(node, ast.Compare):
+                assert not KINDS & {str(getattr(side, "value", "")) for side in node.comparators}, (
+                    place
+                )
+            elif isinstance(node, ast.ImportFrom):
+                *package, module = node.module.split(".")
+                by_kind = package[1:] in (["machines"], ["messages"])
+                assert not (by_kind and module in KINDS | {"joints", "vehicle"}), place

@@ -19,14 +19,16 @@ from sample_bags import (
 from flat_control import progress
 from flat_control.bags import BagError, is_bag
 from flat_control.bags.reading import Bag
-from flat_control.bags.topics import JOINTS, POSES, require_topic
+from flat_control.bags.topics import require_topic
 from flat_control.bags.writing import BagWriter
+from flat_control.messages.joints import JointWiring
+from flat_control.messages.vehicle import VehicleWiring
 
 ARC = [arc(k / 50)[0] for k in range(401)]
 
 
 def positions(bag, topic=None):
-    messages = bag.messages(require_topic(bag, topic, POSES, "--state-topic"))
+    messages = bag.messages(require_topic(bag, topic, VehicleWiring.state_types, "--state-topic"))
     return [message.content.pose.pose.position.x for message in messages]
 
 
@@ -185,7 +187,7 @@ def test_topics_are_found_where_unambiguous_and_else_listed(tmp_path):
     with pytest.raises(BagError, match=r"/chat holds std_msgs/msg/String, but .* needs Odometry"):
         positions(bag, "/chat")
     with pytest.raises(BagError, match=r"(?s)no JointState topic.*/chat"):
-        require_topic(bag, None, JOINTS, "--state-topic")
+        require_topic(bag, None, JointWiring.state_types, "--state-topic")
 
 
 def test_long_work_shows_progress_and_short_work_none(monkeypatch, capsys):

@@ -10,6 +10,7 @@ from scipy.spatial import cKDTree
 
 from flat_control.errors import BadReferenceError
 from flat_control.reference.build import from_path
+from flat_control.reference.needs import Ends
 from flat_control.reference.reference import Reference
 from flat_control.reference.sources import load_reference
 
@@ -27,7 +28,14 @@ def on_grid(points):
 
 
 def driven(points, yaw=None, speeds=None, needs=ROBOT, **start):
-    return from_path(xy_of(points), yaw, speeds, needs, "test", **start)
+    return from_path(
+        xy_of(points),
+        yaw,
+        speeds,
+        needs,
+        "test",
+        Ends(start.get("start_yaw"), start.get("start_speed", 0.0)),
+    )
 
 
 def farthest_from(reference, xy):

@@ -16,7 +16,7 @@ from flat_control.reference.motion import (
     subdivided,
     wrapped,
 )
-from flat_control.reference.needs import Needs
+from flat_control.reference.needs import Ends, Needs
 from flat_control.reference.routes.polyline import (
     CORNER,
     DENSE,
@@ -53,13 +53,14 @@ def timed_path(
     speeds: Array | None,
     needs: Needs,
     source: str,
-    start_speed: float = 0.0,
-    start_yaw: float | None = None,
+    given_ends: Ends,
 ) -> Motion:
     """Drive along `points` within the limits of `needs`, to rest at the last."""
     wanted = _wanted_speeds(speeds, needs, len(points))
     budget = Budget.of(needs, float(wanted.max()), source)
-    yaw, first_yaw, last_yaw = _meant_headings(points, yaw, start_yaw)
+    start_speed = given_ends.speed
+    yaw, first_yaw, last_yaw = _meant_headings(points, yaw, given_ends.yaw)
+    last_yaw = last_yaw if given_ends.goal_yaw is None else given_ends.goal_yaw
     kept, scatter = distinct_points(points)
     if len(kept) == 1:
         headings = [first_yaw or 0.0, *([] if yaw is None else yaw), last_yaw or 0.0]

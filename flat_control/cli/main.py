@@ -19,6 +19,7 @@ VERBS = {
     "synthesize": "derive a model's tracking law and save it",
     "simulate": "run the controller against the model's plant, without ROS",
     "replay": "feed a recorded bag through the controller, without ROS",
+    "fit": "measure a machine's drive and parameters from a bag or a log",
     "export": "write a tracking law as C",
     "demo": "run the controller and the simulator as two ROS 2 nodes",
     "node": "run the controller node",

@@ -33,7 +33,8 @@ def configuration(args: argparse.Namespace, *inputs: Any) -> tuple[NodeOptions, 
     given = given_values(args, NodeOptions) | given_values(args, Settings)
     options, settings = configure(args.params, given)
     inputs += (args.params, options.model, options.law, options.reference)
-    _check_outputs([args.log, args.report], filter(None, inputs))
+    outputs = [getattr(args, flag, None) for flag in ("log", "output", "report")]
+    _check_outputs(outputs, filter(None, inputs))
     if args.report and args.report.suffix.lower() in _OTHER_FORMATS:
         raise OutputError(f"{args.report}: a report is written as .html or as .png")
     return options, settings

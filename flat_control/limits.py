@@ -2,22 +2,31 @@
 
 import math
 from collections.abc import Sequence
+from operator import mul
 
 from flat_control.errors import SettingsError
-from flat_control.settings import Settings
+from flat_control.settings import Settings, for_each_command
 
 
 class Limits:
-    """One entry for each command, infinite where none is given."""
+    """One entry for each command, infinite where none is given.
 
-    def __init__(self, commands: Sequence[str], settings: Settings) -> None:
+    `as_inputs` gives them as the model feels them, after `command_gain`.
+    """
+
+    def __init__(
+        self, commands: Sequence[str], settings: Settings, *, as_inputs: bool = False
+    ) -> None:
+        gains = for_each_command(settings, "command_gain", commands)
+        self.gains = gains if as_inputs else (1.0,) * len(commands)
+
         def entries(name: str, default: float) -> tuple[float, ...]:
             given = getattr(settings, name)
             if given is not None and len(given) != len(commands):
                 raise SettingsError(
                     f"{name} needs one number for each of {', '.join(commands)}, not {len(given)}"
                 )
-            return given or (default,) * len(commands)
+            return tuple(map(mul, given or (default,) * len(commands), self.gains))
 
         self.low = entries("command_min", -math.inf)
         self.high = entries("command_max", math.inf)

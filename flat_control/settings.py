@@ -1,7 +1,7 @@
 """Each setting, declared once, for the Python keyword, the ROS parameter and the flag."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from numbers import Number, Real
 from typing import Any, Literal
@@ -23,12 +23,14 @@ class Declaration:
     low: float = -math.inf
     high: float = math.inf
     choices: tuple[str, ...] = ()
+    one_for_all: bool = False  # a single number may stand for a list of numbers
 
     def check(self, name: str, value: Any) -> Any:
         """`value` in its canonical form: floats, and tuples in place of lists."""
         if self.kind == "number":
             return self._number(name, value, finite=True)
         if self.kind == "numbers":
+            value = [value] if self.one_for_all and isinstance(value, Real) else value
             return tuple(self._number(name, item, finite=False) for item in _items(name, value))
         if self.kind == "texts":
             if isinstance(value, str):  # in a ROS list, the y of `[x, y]` would be a boolean
@@ -152,6 +154,23 @@ class Settings(Declared):
     input_delay: float = setting(
         0.0, "number", "Time from a command to its effect.", unit="s", low=0.0, high=60.0
     )
+    input_lag: tuple[float, ...] = setting(
+        (0.0,),
+        "numbers",
+        "The drive's first-order time constant: one number, or one for each command.",
+        unit="s",
+        low=0.0,
+        high=60.0,
+        one_for_all=True,
+    )
+    command_gain: tuple[float, ...] = setting(
+        (1.0,),
+        "numbers",
+        "What the machine makes of a command, as a factor: one number, or one for each command.",
+        low=1e-6,
+        high=1e6,
+        one_for_all=True,
+    )
     integral: bool = setting(False, "flag", "Remove steady offsets caused by model error.")
     speed: float | None = setting(
         None, "number", "Cruising speed on a path without times.", unit="m/s", low=1e-3, high=1e3
@@ -168,3 +187,13 @@ class Settings(Declared):
     parameters: Mapping[str, float] | None = setting(
         None, "named numbers", "Values for the model's parameters, in place of its defaults."
     )
+
+
+def for_each_command(group: Declared, name: str, commands: Sequence[str]) -> tuple[float, ...]:
+    """The setting `name`, of which one number may stand for all."""
+    values = getattr(group, name)
+    if len(values) not in (1, len(commands)):
+        raise SettingsError(
+            f"{name} needs one number, or one for each of {', '.join(commands)}, not {len(values)}"
+        )
+    return values * (len(commands) // len(values))

@@ -15,7 +15,7 @@ from flat_control.limits import Limits
 from flat_control.machines.kinds import machine_of
 from flat_control.reference.calibration import Swings
 from flat_control.reference.needs import Needs
-from flat_control.settings import Settings
+from flat_control.settings import Settings, for_each_command
 
 DEFAULT_BANDWIDTH = 2.0
 
@@ -37,11 +37,12 @@ def resolve_settings(law: Law, given: Mapping[str, Any]) -> Settings:
     machine_of(law, settings.parameters)
     error_recurrences(law, settings)
     Limits(law.commands, settings)
+    for_each_command(settings, "input_lag", law.commands)
     return settings
 
 
 def reference_needs(law: Law, settings: Settings) -> Needs:
-    limits = Limits(law.commands, settings)
+    limits = Limits(law.commands, settings, as_inputs=True)
     machine = machine_of(law, settings.parameters)
     constants = {"T": sample_time(settings), **machine.parameters}
     reach = settings.max_error

@@ -8,9 +8,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from flat_control.control.estimator import Estimator
+from flat_control.control.drive import Drive
 from flat_control.control.feedback import BlendedFeedback, ExactFeedback
-from flat_control.control.timeline import Timeline
 from flat_control.errors import (
     BadReferenceError,
     SettingsError,
@@ -20,7 +19,6 @@ from flat_control.errors import (
 )
 from flat_control.law.lambdify import ARITHMETIC_FAULTS
 from flat_control.law.law import Law
-from flat_control.limits import Limits
 from flat_control.machines.geometry import Vector
 from flat_control.machines.plant import Plant
 from flat_control.planning.plan import Plan
@@ -70,32 +68,26 @@ class Controller:
         self.duration = reference.duration
 
         self._T = T = sample_time(self.settings)
-        self._delay = self.settings.input_delay
-        # Commands take effect at `phase + k*T`, so that is where the reference is sampled.
-        self._lead = math.floor(self._delay / T + 1e-6)
-        self._phase = max(self._delay - self._lead * T, 0.0)
         self._auto = self.settings.mode == "auto"
         self._plant = plant = Plant(law, T, self.settings.parameters, continuous=self._auto)
-        self._limits = Limits(law.commands, self.settings)
-        self._plan = plan = Plan(plant, reference, self.settings, self._limits, self._phase)
+        self._drive = drive = Drive(plant, self.settings)
+        # Commands take effect at `phase + k*T`, so that is where the reference is sampled.
+        self._lead = math.floor(drive.lead_time / T + 1e-6)
+        self._phase = max(drive.lead_time - self._lead * T, 0.0)
+        self._plan = plan = Plan(plant, reference, self.settings, drive.input_limits, self._phase)
         self._last_sample = plan.last
         self.machine = machine = plant.machine
         self.error_names = machine.error_names
         self._max_error = self.settings.max_error or math.inf
         feedback = BlendedFeedback if self._auto else ExactFeedback
         self._feedback = feedback(plant, plan, self._max_error)
-        filtered, integral = self._auto and machine.filters_state, self.settings.integral
-        self._estimator = Estimator(plant, plan.bandwidth, integral=integral, filtered=filtered)
-        self._estimates = filtered or integral
         self._jump = JUMP * self._max_error * (1 + 4 * plan.bandwidth * T)
 
-        self.start_command = tuple(plan.row(0).command)
+        self.start_command = drive.steady_command(plan.row(0).command)
         self.start_state = self.reference_state(0.0)
         self._resting = False
         self._distance = 0.0
         self._t: float
-        self._command: tuple[float, ...]
-        self._timeline: Timeline
         self.restart()
 
     @property
@@ -111,9 +103,9 @@ class Controller:
         return Status(
             active_law=active,
             eta_weight=weight,
-            saturated=self._command != tuple(self._wanted),
+            saturated=self._drive.saturated,
             reference_state=tuple(feedback.row.state),
-            reference_command=tuple(feedback.row.command),
+            reference_command=self._drive.steady_command(feedback.row.command),
             error=tuple(feedback.gauge.error),
             distance=self._distance,
             progress=1.0 if self.finished else max(self._t, 0.0) / (self.duration or math.inf),
@@ -157,7 +149,7 @@ class Controller:
         # How long the commands have had to change, for the rate limits.
         dt = t - self._t
         if dt < -self._T / 2:
-            self.restart(self._command)
+            self.restart(self._drive.command)
             dt = self._T
         dt = self._T if dt > self._T else dt if dt > 0 else 0.0
         try:
@@ -165,8 +157,7 @@ class Controller:
         except ARITHMETIC_FAULTS as fault:
             self._forget()
             raise SingularityError(f"at t = {t:.3f} s the law is singular: {fault}") from None
-        self._t, self._command = t, command
-        self._timeline.entries.append((t + self._delay, command))
+        self._t = t
         return command
 
     def restart(self, command: Sequence[float] | None = None) -> None:
@@ -175,32 +166,28 @@ class Controller:
         Without one, a vehicle is taken to stand, and any other to follow the reference.
         """
         assumed = self.machine.command_before(self.start_command)
-        self._command = assumed if command is None else tuple(map(float, command))
-        self._timeline = Timeline(self._plant, self._delay, [(-math.inf, self._command)])
+        self._drive.restart(assumed if command is None else command)
         self._t = -math.inf
-        self._wanted: Sequence[float] = self._command
         self._forget()
         self._ease(command is not None)
 
     def take_over(self, previous: "Controller", shift: float) -> None:
         """Go on from where `previous` is, without a bump. Its time is ours plus `shift`."""
-        self.restart(previous._command)
-        entries = ((since - shift, command) for since, command in previous._timeline.entries)
-        self._timeline = Timeline(self._plant, self._delay, entries)
-        if self._estimator.drift and previous._estimator.drift:
-            self._estimator.drift = previous._estimator.drift
+        self.restart(previous._drive.command)
+        self._drive.take_over(previous._drive, shift)
+        self._ease(True)
 
     def _forget(self) -> None:
         self._feedback.forget()
-        self._estimator.forget()
+        self._drive.forget()
         self._last_deviation = math.nan
 
     def _ease(self, wanted: bool) -> None:
-        self._eased_from = self._command
+        self._eased_from = self._drive.given
         self._easing = 1.0 if wanted and self._auto else 0.0
 
     def _step(self, t: float, state: Vector, age: float, dt: float) -> tuple[float, ...]:
-        T, feedback = self._T, self._feedback
+        T, feedback, drive = self._T, self._feedback, self._drive
         nearest = round(t / T)
         late = t - nearest * T
         k = tick = nearest + self._lead
@@ -210,21 +197,15 @@ class Controller:
             self._resting = self.machine.stands_by_itself
 
         # Commands that are added to the law's, and that the law need not know about.
-        extra: Sequence[float] = ()
-        if self._estimates:
-            state = self._estimator.update(t - age, state, self._timeline)
-        if age or self._delay or abs(late) > 1e-6 * T:
-            effect = t - late + self._delay
-            state = self._timeline.predict(state, t - age, effect, self._estimator.drift)
-            extra = self._between_samples(k, late / T)
-        if self._estimator.drift:
+        extra = self._between_samples(k, late / T) if abs(late) > 1e-6 * T else ()
+        state = drive.predict(t - late, state, age - late)
+        if drive.drift:
             state, extra = self._offset_by_drift(k, state, extra)
 
         self._distance = feedback.locate(max(tick, 0), k, state)
         if self._resting:
             feedback.forget()
-            self._wanted = self._plant.operating_command
-            return self._limits.apply(self._wanted, self._command, dt)
+            return drive.send(t, self._plant.operating_command, dt)
         if self._distance > self._max_error:
             raise self._too_far(t)
         if abs(feedback.gauge.deviation - self._last_deviation) > self._jump:
@@ -238,9 +219,8 @@ class Controller:
             wanted = self._eased(wanted, dt)
         if not math.isfinite(sum(wanted)):
             raise ArithmeticError("its command is not finite")
-        self._wanted = wanted
-        command = self._limits.apply(wanted, self._command, dt)
-        feedback.sent(list(map(sub, command, extra)) if extra else command)
+        command = drive.send(t, wanted, dt)
+        feedback.sent(list(map(sub, drive.given, extra)) if extra else drive.given)
         return command
 
     def _too_far(self, t: float) -> TrackingError:
@@ -268,7 +248,7 @@ class Controller:
         self, k: int, state: Vector, extra: Sequence[float]
     ) -> tuple[Vector, list[float]]:
         """The state as the undisturbed model sees it, and `extra` plus what cancels the drift."""
-        offsets = (self._plan.per_drift(k) @ self._estimator.drift * self._T).tolist()
+        offsets = (self._plan.per_drift(k) @ self._drive.drift * self._T).tolist()
         n = len(state)
         state = self._plant.geometry.plus(state, [-offset for offset in offsets[:n]])
         return state, list(map(add, offsets[n:], extra)) if extra else offsets[n:]

@@ -62,6 +62,10 @@ class Estimator:
     def forget(self) -> None:
         self._time = -math.inf
 
+    def take_over(self, previous: "Estimator") -> None:
+        if self.drift and previous.drift:
+            self.drift = previous.drift
+
     def update(self, time: float, measured: Vector, timeline: Timeline) -> Vector:
         """The best estimate of the state that was measured at `time`."""
         dt, estimate = time - self._time, measured

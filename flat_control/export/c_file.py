@@ -18,7 +18,7 @@ from flat_control.planning import feasibility
 from flat_control.tuning import resolve_settings
 
 # Settings that change what `mode: exact` commands, but have no default in the file.
-NOT_EXPORTED = ("poles", "command_rate", "input_delay", "integral")
+NOT_EXPORTED = ("poles", "command_rate", "input_delay", "input_lag", "command_gain", "integral")
 
 
 def c_source(law: Law) -> str:

@@ -37,9 +37,9 @@ class Unknowns:
         )
         self.start = np.empty(len(self.names))
         self.start[self.delay] = settings.input_delay
-        self.start[self.lags] = getattr(settings, "input_lag", None) or 0.0
+        self.start[self.lags] = settings.input_lag
         self.start[self.parameters] = list(parameters.values())
-        self.start[self.gains] = getattr(settings, "command_gain", None) or 1.0
+        self.start[self.gains] = settings.command_gain
         self.least = np.full(len(self.names), -np.inf)
         self.least[self.times] = 0.0
         # How large each may plausibly be.

@@ -1,0 +1,143 @@
+"""All that lies between a command and the model's input: delay, lag, gain and limits.
+
+To the rest of the controller the drive is a machine that obeys exactly, `lead_time` later. A lag
+cannot be undone altogether, since that takes commands that ring and that amplify noise without
+bound. So the commands overdrive it until only a short lag is left, the same for all of them, and
+that rest is treated like the delay: the state is predicted through it, and the reference is read so
+much ahead.
+"""
+
+import math
+from collections.abc import Sequence
+from operator import mul, truediv
+
+from flat_control.control.estimator import Estimator
+from flat_control.control.timeline import Timeline, mean_decay
+from flat_control.limits import Limits
+from flat_control.machines.geometry import Vector
+from flat_control.machines.plant import Plant
+from flat_control.settings import Settings
+from flat_control.tuning import response_rate
+
+SPEED_UP = 3.0  # the longest lag is made this many times shorter
+SETTLED = 1e-6  # a lag this close to its goal has arrived, so that a stop ends in exact zeros
+
+
+class Drive:
+    """Each step is `predict`, then `send`. Inputs are commands as the model takes them.
+
+    `command` is the last one sent. `given` are the inputs that it stands for: those that were
+    wanted, unless a limit bound, which `saturated` tells. `input_limits` are the limits as the
+    model feels them, for planning.
+    """
+
+    def __init__(self, plant: Plant, settings: Settings) -> None:
+        law, T = plant.law, plant.sample_time
+        self._plant = plant
+        self._limits = Limits(law.commands, settings)
+        self.input_limits = Limits(law.commands, settings, as_inputs=True)
+        self._timeline = timeline = Timeline(plant, settings)
+        self._rest_of_lag = _rest_of_lag(timeline.lags, T)
+        self._overdrive = [_overdrive(lag, self._rest_of_lag, T) for lag in timeline.lags]
+        self._direct = not self._rest_of_lag and set(timeline.gains) == {1.0}
+        self.lead_time = timeline.delay + self._rest_of_lag
+        self._negligible = 1e-6 * T
+
+        filtered = settings.mode == "auto" and plant.machine.filters_state
+        self._estimates = filtered or settings.integral
+        self._estimator = Estimator(
+            plant, response_rate(law, settings), integral=settings.integral, filtered=filtered
+        )
+        self.command: tuple[float, ...]
+        self.given: Sequence[float]
+        self.saturated: bool
+
+    @property
+    def drift(self) -> Sequence[float] | None:
+        """With `integral`, what the model misses in a second."""
+        return self._estimator.drift
+
+    def steady_command(self, inputs: Sequence[float]) -> tuple[float, ...]:
+        """The command that holds these inputs."""
+        return tuple(map(truediv, inputs, self._timeline.gains))
+
+    def restart(self, command: Sequence[float]) -> None:
+        """Forget the past, and take `command` to have been in force for long."""
+        self.command, self.saturated = tuple(map(float, command)), False
+        self.given = list(map(mul, self.command, self._timeline.gains))
+        self._timeline.restart(self.command)
+        self.forget()
+
+    def forget(self) -> None:
+        """Take the next measured state as it is."""
+        self._estimator.forget()
+
+    def take_over(self, previous: "Drive", shift: float) -> None:
+        """Go on with its commands in flight, and what it learned. Its time is ours plus `shift`."""
+        self.restart(previous.command)
+        self.given = previous.given
+        self._timeline.take_over(previous._timeline, shift)
+        self._estimator.take_over(previous._estimator)
+
+    def predict(self, t: float, state: Vector, age: float) -> Vector:
+        """The state at `t + lead_time`, from one that was measured at `t - age`."""
+        timeline, estimator = self._timeline, self._estimator
+        if self._estimates:
+            state = estimator.update(t - age, state, timeline)
+        if abs(age + timeline.delay) > self._negligible:
+            state = timeline.predict(state, t - age, t + timeline.delay, estimator.drift)
+        if rest := self._rest_of_lag:
+            # What is stored in the lag moves the machine this far, whatever is sent from now on.
+            stored = list(map(mul, timeline.level(t), timeline.gains))
+            state = self._plant.advance(state, stored, rest)
+            if estimator.drift:
+                state = self._plant.geometry.plus(state, [rate * rest for rate in estimator.drift])
+        return state
+
+    def send(self, t: float, wanted: Sequence[float], dt: float) -> tuple[float, ...]:
+        """The command for the `wanted` inputs, within the limits; it has had `dt` to change."""
+        if self._direct:
+            self.given = command = self._limits.apply(wanted, self.command, dt)
+            self.saturated = command != tuple(wanted)
+        else:
+            command = self._inverted(t, wanted, dt)
+        self.command = command
+        self._timeline.add(t, command)
+        return command
+
+    def _inverted(self, t: float, wanted: Sequence[float], dt: float) -> tuple[float, ...]:
+        timeline = self._timeline
+        parts = zip(self.steady_command(wanted), timeline.level(t), self._overdrive, strict=True)
+        free = tuple(
+            level + overdrive * (goal - level) if abs(goal - level) > SETTLED else goal
+            for goal, level, overdrive in parts
+        )
+        command = self._limits.apply(free, self.command, dt)
+        self.given, self.saturated = wanted, command != free
+        if self.saturated:
+            cut = zip(wanted, command, free, self._overdrive, timeline.gains, strict=True)
+            self.given = [u + gain * (c - f) / overdrive for u, c, f, overdrive, gain in cut]
+        return command
+
+
+def _rest_of_lag(lags: Sequence[float], T: float) -> float:
+    """The lag that is left. None can do better than to reach its goal within one sample."""
+    return max(max(lag / SPEED_UP, T - _reach(lag, T) * T) for lag in lags)
+
+
+def _overdrive(lag: float, rest: float, T: float) -> float:
+    """The factor on the step from the lag's level to its goal.
+
+    With it, the input falls short of a new goal by as much in all as after a delay of `rest`.
+    """
+    return T / (rest + _reach(lag, T) * T) / _rise(lag, T)
+
+
+def _rise(lag: float, T: float) -> float:
+    """The part of the way to a command that the lag goes in one sample."""
+    return -math.expm1(-T / lag) if lag else 1.0
+
+
+def _reach(lag: float, T: float) -> float:
+    """How much of that rise is there on average in the sample: a half for a long lag, up to 1."""
+    return (1 - mean_decay(T, lag)) / _rise(lag, T)

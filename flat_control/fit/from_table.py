@@ -17,7 +17,7 @@ def log_from_table(path: FilePath, law: Law) -> MotionLog:
     """An empty cell is a value that is not known. A state may be missing altogether."""
     source = str(path)
     wanted = [columns.TIME, *(_quantity(name, law) for name in (*law.states, *law.commands))]
-    table = read_table(path, lambda title: any(columns.rank(title, each) for each in wanted))
+    table = read_table(path, lambda title: any(columns.match(title, each) for each in wanted))
     found = {each.name: columns.find(table.header, each, source) for each in wanted}
     unread = [name for name in law.states if not found[name]]
     missing = [name for name in ("t", *law.commands) if not found[name]]

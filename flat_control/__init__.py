@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from flat_control.model.load import load_model
     from flat_control.reference.reference import Reference
     from flat_control.replay.replay import check_replay
+    from flat_control.simulation.from_keywords import simulate
     from flat_control.synthesis.derivation import synthesize
 
 __all__ = [
@@ -20,6 +21,7 @@ __all__ = [
     "check_replay",
     "load_law",
     "load_model",
+    "simulate",
     "synthesize",
 ]
 
@@ -30,6 +32,7 @@ _MODULES = {
     "check_replay": "replay.replay",
     "load_law": "law.law",
     "load_model": "model.load",
+    "simulate": "simulation.from_keywords",
     "synthesize": "synthesis.derivation",
 }
 

@@ -44,6 +44,7 @@ def _help(declaration: Declaration, default: Any) -> str:
     if declaration.unit:
         text += f" In {declaration.unit}."
     if default:
+        default = " ".join(map(str, default)) if isinstance(default, tuple) else default
         text += f" Default: {default}."
     return text.replace("%", "%%")
 

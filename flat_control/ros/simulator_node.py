@@ -18,13 +18,14 @@ from flat_control.ros.message_classes import message_class
 from flat_control.ros.metronome import Metronome
 from flat_control.ros.parameters import ParameterTable
 from flat_control.ros.running import run_node
-from flat_control.settings import setting
+from flat_control.settings import Settings, setting
+from flat_control.simulation.machine import PlantDrive, SimulatedMachine
 
 _LONGEST_LEAP = 60.0  # s; a clock may jump by years, and those are not to be integrated
 
 
 @dataclass(frozen=True)
-class SimulatorOptions(MachineOptions):
+class SimulatorOptions(MachineOptions, PlantDrive):
     sample_time: float = setting(
         0.01, "number", "Time between two state messages.", unit="s", low=1e-4, high=_LONGEST_LEAP
     )
@@ -48,11 +49,13 @@ class SimulatorNode(Node):
         parameters = {name.removeprefix(MODEL_PARAMETER): value for name, value in given.items()}
         self._plant = Plant(law, options.sample_time, parameters)
         self._wiring = wiring = wiring_of(law, options, parameters)
-        self._state = options.initial_state or self._plant.operating_state
-        if len(self._state) != len(law.states) or not all(map(math.isfinite, self._state)):
+        state = options.initial_state or self._plant.operating_state
+        if len(state) != len(law.states) or not all(map(math.isfinite, state)):
             raise SettingsError(
                 f"initial_state needs a finite number for each of {', '.join(law.states)}"
             )
+        at_rest = self._plant.operating_command
+        self._machine = SimulatedMachine(self._plant, state, at_rest, options, Settings())
         self._command: Sequence[float] | None = None
         self._time = self._commanded = 0
         self._state_type = message_class(wiring.states.type)
@@ -68,6 +71,9 @@ class SimulatorNode(Node):
             self.get_logger().error(f"ignoring the command {command}", throttle_duration_sec=1.0)
             return
         self._advance()
+        if self._command is None:
+            self._machine.settle(self._plant.machine.command_before(command))
+        self._machine.send(command)
         self._command, self._commanded = command, self._time
 
     def _advance(self) -> None:
@@ -75,14 +81,16 @@ class SimulatorNode(Node):
         if self._command is None or self._time <= before:
             return
         elapsed = min((self._time - before) / SECOND, _LONGEST_LEAP)
-        self._state = self._plant.advance(self._state, self._command, elapsed)
+        self._machine.advance(elapsed)
         if self._time - self._commanded > self._options.command_timeout * SECOND:
             self._command = self._plant.machine.rest_command(self._command) or self._command
+            self._machine.send(self._command)
 
     def _publish_state(self) -> None:
         self._advance()
         message = self._state_type()
-        self._wiring.fill_state(message, self._time, self._state, self._command)
+        inputs = None if self._command is None else self._machine.inputs
+        self._wiring.fill_state(message, self._time, self._machine.state, inputs)
         self._states.publish(message)
 
 

@@ -1,7 +1,6 @@
 """The controller in closed loop with the model's plant, as fast as it goes."""
 
 import math
-from collections import deque
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from time import perf_counter
@@ -14,7 +13,8 @@ from flat_control.law.lambdify import ARITHMETIC_FAULTS
 from flat_control.machines.plant import Plant
 from flat_control.progress import with_progress
 from flat_control.report.run import Array, Run, Step
-from flat_control.settings import Declared, setting
+from flat_control.settings import setting
+from flat_control.simulation.machine import PlantDrive, SimulatedMachine
 
 Listener = Callable[[float, Sequence[float], Sequence[float]], None]
 """Is told each step's time, measured state and command."""
@@ -23,7 +23,7 @@ _MAX_STEPS = 10_000_000
 
 
 @dataclass(frozen=True)
-class Scenario(Declared):
+class Scenario(PlantDrive):
     """How the simulated machine differs from the ideal one."""
 
     start_offset: tuple[float, ...] | None = setting(
@@ -39,6 +39,7 @@ class Scenario(Declared):
         "Standard deviation of the noise on each measured state, or one for all.",
         low=0.0,
         high=1e12,
+        one_for_all=True,
     )
     plant_parameters: Mapping[str, float] | None = setting(
         None, "named numbers", "The plant's parameters, where they differ from the controller's."
@@ -73,7 +74,7 @@ def _closed_loop(
     law, period = controller.law, controller.settings.sample_time
     assert period is not None
     count = _step_count(controller.duration, scenario.duration, period)
-    machine = _Machine(controller, scenario, period)
+    machine = _machine(controller, scenario, period)
     deviations = _for_each_state("noise", scenario.noise, law.states, one_for_all=True)
     random = np.random.default_rng(0)
     for k in with_progress(range(count), count, "simulating"):
@@ -90,7 +91,11 @@ def _closed_loop(
         )
         if listener:
             listener(t, measured, command)
-        machine.drive(command)
+        machine.send(command)
+        try:
+            machine.advance(period)
+        except ARITHMETIC_FAULTS as fault:
+            raise StateError(f"the plant has left the domain of its equations: {fault}") from None
 
 
 def _step_count(whole: float, chosen: float | None, period: float) -> int:
@@ -102,30 +107,13 @@ def _step_count(whole: float, chosen: float | None, period: float) -> int:
     return math.ceil(duration / period - 1e-9) + 1
 
 
-class _Machine:
-    """The plant behind the controller's `input_delay`, which need not be whole samples."""
-
-    def __init__(self, controller: Controller, scenario: Scenario, period: float) -> None:
-        law, settings = controller.law, controller.settings
-        parameters = {**(settings.parameters or {}), **(scenario.plant_parameters or {})}
-        self._plant = Plant(law, period, parameters)
-        offset = _for_each_state("start_offset", scenario.start_offset, law.states)
-        self.state: Sequence[float] = (controller.start_state + offset).tolist()
-        whole = math.floor(settings.input_delay / period + 1e-9)
-        rest = settings.input_delay - whole * period
-        self._spans = (rest, period - rest) if rest > 1e-9 * period else (0.0, period)
-        before = controller.machine.command_before(controller.start_command)
-        self._in_flight = deque([before] * (whole + 2), maxlen=whole + 2)
-
-    def drive(self, command: Sequence[float]) -> None:
-        """Advance by one sample, in which the two oldest commands act in turn."""
-        self._in_flight.append(tuple(command))
-        try:
-            for acting, span in zip(self._in_flight, self._spans, strict=False):
-                if span:
-                    self.state = self._plant.advance(self.state, acting, span)
-        except ARITHMETIC_FAULTS as fault:
-            raise StateError(f"the plant has left the domain of its equations: {fault}") from None
+def _machine(controller: Controller, scenario: Scenario, period: float) -> SimulatedMachine:
+    law, settings = controller.law, controller.settings
+    parameters = {**(settings.parameters or {}), **(scenario.plant_parameters or {})}
+    offset = _for_each_state("start_offset", scenario.start_offset, law.states)
+    state = (controller.start_state + offset).tolist()
+    before = controller.machine.command_before(controller.start_command)
+    return SimulatedMachine(Plant(law, period, parameters), state, before, scenario, settings)
 
 
 def _for_each_state(

@@ -2,9 +2,13 @@ import math
 import subprocess
 import sys
 
+import flawed_plants
 import numpy as np
 import pytest
+from laws import law_of
 from verbs import ROOT, flat_control, law, read_log, rms
+
+import flat_control as fc
 
 
 @pytest.fixture
@@ -153,3 +157,43 @@ def test_a_law_file_is_simulated_without_sympy_ros_rosbags_or_matplotlib():
     assert result.stdout.endswith("0 2 2\n")
     assert "pip install rosbags" in result.stderr
     assert "needs rclpy" in result.stderr
+
+
+def test_the_plants_own_drive_is_that_of_a_robot_written_apart():
+    robot = flawed_plants.Robot(0.5, delay=0.07, lag=0.2, gains=(0.9, 0.8))
+    flaws = {"plant_delay": 0.07, "plant_lag": 0.2, "plant_gain": [0.9, 0.8]}
+    run = fc.simulate(law_of("mobile_robot"), "circle", duration=4, **flaws)
+    lap = robot.lap(lambda t, *_, **__: run.commands[round(t / 0.05)], 4)
+    assert run.states == pytest.approx(lap.states, abs=1e-4)
+    assert run.error.max() > 0.03  # the controller was not told
+
+
+def test_a_declared_drive_is_the_plants_too_and_is_made_up_for(simulate):
+    drive = "--input-delay", 0.03, "--input-lag", 0.1, 0.15, "--command-gain", 0.9
+    declared = simulate("helicopter", *drive)
+    undeclared = simulate("helicopter", "--plant-delay", 0.03, "--plant-lag", 0.1, 0.15)
+    assert declared["front"][-1] + declared["back"][-1] == pytest.approx(0.605 / 0.9, abs=0.01)
+    assert rms(declared["error"]) < rms(undeclared["error"]) / 10
+
+
+def test_the_function_gives_what_the_verb_logs(simulate):
+    log = simulate("mobile_robot", "--reference", "circle", "--noise", 0.002, "--bandwidth", 1)
+    run = fc.simulate(law("mobile_robot")[1], "circle", noise=0.002, bandwidth=1)
+    for name in ("t", "x", "yaw_ref", "omega", "v_ref", "error"):
+        assert run[name] == pytest.approx(log[name], abs=1e-6)
+    assert run.states.shape == (len(run.t), 3)
+    assert "tracking error, rms" in repr(run)
+
+
+@pytest.mark.parametrize(
+    ("keywords", "message"),
+    [
+        ({"plant_lags": 0.1}, "plant_lag"),
+        ({"plant_lag": [0.1] * 3}, "one for each of v, omega"),
+        ({"command_gain": 0}, "command_gain must be between"),
+        ({"plant_gain": -1}, "the run failed after"),
+    ],
+)
+def test_the_function_says_what_is_wrong(keywords, message):
+    with pytest.raises(fc.FlatControlError, match=message):
+        fc.simulate(law_of("mobile_robot"), "circle", **keywords)

@@ -5,10 +5,12 @@ is left is then spent on smoothness. Unlike there, the degree is free, the preci
 span by span, and the time grows linearly.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy import sparse
 from scipy.interpolate import BSpline
-from scipy.linalg import LinAlgError, solveh_banded
+from scipy.linalg import LinAlgError, cho_solve_banded, cholesky_banded
 
 from flat_control.reference.motion import Array
 
@@ -42,6 +44,12 @@ def fit_spline(
     return BSpline(fit.knots, coefficients + values[0], degree)
 
 
+class _Penalty(NamedTuple):
+    matrix: sparse.spmatrix
+    transposed: sparse.spmatrix
+    bands: Array  # of their product
+
+
 class _LeastSquares:
     """Splines with a knot at each of the samples numbered in `breaks`."""
 
@@ -58,32 +66,32 @@ class _LeastSquares:
         self._breaks, self._degree = breaks, degree
         self.knots = np.pad(grid[breaks], degree, mode="edge")
         self._basis = BSpline.design_matrix(grid, self.knots, degree, extrapolate=True)
-        self._weighted = (sparse.diags(weights**2) @ self._basis).T.tocsr()
-        self._normal = self._weighted @ self._basis
+        self._weighted = self._basis.T.copy()
+        self._weighted.data *= np.repeat(weights**2, degree + 1)
+        self._normal = _bands(self._weighted @ self._basis, degree)
         # With no knot on the samples next to an end, the finest fit is an interpolation.
         margin = (degree + 1) // 2
         self.middles = np.clip((breaks[:-1] + breaks[1:]) // 2, margin, len(grid) - 1 - margin)
         inside = (self.middles > breaks[:-1]) & (self.middles < breaks[1:])
         self.has_room = inside & (len(grid) > degree + 1)
 
-    def solve(self, penalty: sparse.csr_matrix | None = None) -> Array:
-        """Coefficients c that minimize the squared misfit plus |penalty @ c|²."""
-        normal = self._normal if penalty is None else self._normal + penalty.T @ penalty
-        bands = np.array([np.pad(normal.diagonal(k), (0, k)) for k in range(self._degree + 1)])
+    def solve(self, penalty: _Penalty | None = None, weight: float = 0.0) -> Array:
+        """Coefficients c that minimize the squared misfit plus |weight * penalty.matrix @ c|²."""
+        bands = self._normal + (weight**2 * penalty.bands if penalty else 0.0)
         bands[0] *= 1 + 1e-14
-        solution = np.zeros((normal.shape[0], self._values.shape[1]))
-        for _ in range(2):  # the second pass wins back the digits that normal equations lose
-            descent = self._weighted @ (self._values - self._basis @ solution)
-            if penalty is not None:
-                descent -= penalty.T @ (penalty @ solution)
-            solution += solveh_banded(bands, descent, lower=True)
-        return solution
+        factor = cholesky_banded(bands, lower=True), True
+        solution = cho_solve_banded(factor, self._weighted @ self._values)
+        # A second pass wins back the digits that normal equations lose.
+        descent = self._weighted @ (self._values - self._basis @ solution)
+        if penalty:
+            descent -= weight**2 * (penalty.transposed @ (penalty.matrix @ solution))
+        return solution + cho_solve_banded(factor, descent)
 
     def misfit(self, coefficients: Array) -> Array:
         """For each span, its misfit as a multiple of what noise alone could explain."""
         errors = np.linalg.norm(self._basis @ coefficients - self._values, axis=1) / self._deviation
         firsts = self._breaks[:-1]
-        counts = np.diff(np.r_[firsts, len(errors)])
+        counts = np.diff(firsts, append=len(errors))
         rms = np.sqrt(np.add.reduceat(errors**2, firsts) / counts)
         worst = np.maximum.reduceat(errors, firsts)
         return np.maximum(rms / (1.1 + 2 / np.sqrt(counts)), worst / OUTLIER)
@@ -91,21 +99,24 @@ class _LeastSquares:
     def needed_breaks(self, coefficients: Array) -> Array:
         misfit = self.misfit(coefficients)
         # A misfit spreads to the spans around its cause; those wait for the next round.
-        around = np.pad(misfit * self.has_room, 1)
+        around = np.concatenate([[0.0], misfit * self.has_room, [0.0]])
         worst = misfit > np.maximum(1, 0.5 * np.maximum(around[:-2], around[2:]))
-        stuck = np.pad(~self.has_room & (misfit > 1), 1)
+        stuck = np.concatenate([[False], ~self.has_room & (misfit > 1), [False]])
         return self.middles[self.has_room & (worst | stuck[:-2] | stuck[2:])]
 
     def smoothest(self, order: int) -> Array:
         """Bisect for the greatest penalty on a derivative with which the fit still holds."""
         derivative = self._derivative(order)
-        unit = np.log10(self._normal.diagonal() / (derivative.T @ derivative).diagonal()) / 2
+        penalty = _Penalty(
+            derivative, derivative.T, _bands(derivative.T @ derivative, self._degree)
+        )
+        unit = np.log10(self._normal[0] / penalty.bands[0]) / 2
         plain = self.solve()
         allowed = np.maximum(1.0, 1.1 * self.misfit(plain))
 
         def penalized(weight: float) -> Array | None:
             try:
-                coefficients = self.solve(weight * derivative)
+                coefficients = self.solve(penalty, weight)
             except LinAlgError:
                 return None
             return coefficients if np.all(self.misfit(coefficients) <= allowed) else None
@@ -119,8 +130,21 @@ class _LeastSquares:
 
     def _derivative(self, order: int) -> sparse.csr_matrix:
         """A matrix whose product with the coefficients has about the derivative's L2 norm."""
-        matrix = sparse.identity(self._basis.shape[1], format="csr")
+        count = self._basis.shape[1]
+        rows = np.ones((count, 1))  # row i holds the entries from column i on
         for k in range(1, order + 1):
             supports = self.knots[self._degree + 1 : -k] - self.knots[k : -self._degree - 1]
-            matrix = sparse.diags(1 / supports) @ (matrix[1:] - matrix[:-1])
-        return sparse.diags(np.sqrt(supports)) @ matrix
+            zeros = np.zeros((count - k, 1))
+            rows = (np.hstack([zeros, rows[1:]]) - np.hstack([rows[:-1], zeros])) / supports[
+                :, None
+            ]
+        diagonals = rows.T * np.sqrt(supports)
+        return sparse.diags(diagonals, range(order + 1), (len(rows), count), format="csr")
+
+
+def _bands(symmetric: sparse.spmatrix, width: int) -> Array:
+    """The diagonal and those below it, as LAPACK takes them."""
+    bands = np.zeros((width + 1, symmetric.shape[0]))
+    for k, band in enumerate(bands):
+        band[: len(band) - k] = symmetric.diagonal(k)
+    return bands

@@ -1,7 +1,9 @@
 """Progress on standard error, for work that turns out to be long."""
 
 import sys
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from threading import Event, Thread
 from time import monotonic
 from typing import TypeVar
 
@@ -24,3 +26,22 @@ def with_progress(items: Iterable[Item], total: int | None, label: str) -> Itera
     finally:
         if terminal and line:
             print(" " * len(line), end="\r", file=sys.stderr, flush=True)
+
+
+@contextmanager
+def stages(label: str) -> Iterator[Callable[[str], None]]:
+    """For work that cannot be counted. Call the result with the name of each stage as it begins."""
+    started, done, names = monotonic(), Event(), ["starting"]
+
+    def report() -> None:
+        while not done.wait(_QUIET_SECONDS):
+            seconds = monotonic() - started
+            print(f"{label}, {seconds:.0f} s: {names[-1]}", file=sys.stderr, flush=True)
+
+    reporter = Thread(target=report, daemon=True)
+    reporter.start()
+    try:
+        yield names.append
+    finally:
+        done.set()
+        reporter.join()

@@ -55,15 +55,16 @@ class Singularity:
 
 class Findings:
     def __init__(self, derivation: Derivation) -> None:
-        self._system = system = derivation.system
+        procedure = derivation.procedure
+        self._system = system = procedure.system
         self._graph = system.graph
-        self.law = law = derivation.law
+        self.law = law = procedure.law
         self.model = system.model
-        self.added_zeta = derivation.added_zeta
-        self.least = derivation.least
+        self.added_zeta = procedure.added_zeta
+        self.least = procedure.least
         self.new_inputs = self._fresh_names("v", len(law.outputs))
         self.memory = dict(
-            zip(self._fresh_names("z", law.memory_size), derivation.memory, strict=True)
+            zip(self._fresh_names("z", law.memory_size), procedure.memory, strict=True)
         )
         self.steps = [
             Step(
@@ -74,7 +75,7 @@ class Findings:
                     for shift, replaced in step.pivots.items()
                 ],
             )
-            for step in derivation.steps
+            for step in procedure.steps
         ]
         tracking = law.programs["tracking"]
         past: tuple[Name, ...] = tracking.arguments["past"]
@@ -83,8 +84,8 @@ class Findings:
         self.kind = (
             "dynamic" if self.memory else "static" if law.orders == law.R else "quasi-static"
         )
-        self.feedback = self._feedback(derivation.memory)
-        found = (entry for block in derivation.blocks for entry in self._singularities(block))
+        self.feedback = self._feedback(procedure.memory)
+        found = (entry for block in procedure.blocks for entry in self._singularities(block))
         self.singularities = list(dict.fromkeys(found))
 
     def _output(self, shift: Shift) -> Symbol:

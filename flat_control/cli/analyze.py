@@ -6,7 +6,7 @@ import json
 from flat_control.analysis.explain import as_data, explain
 from flat_control.analysis.findings import Findings
 from flat_control.analysis.notation import Latex, PlainText
-from flat_control.cli.model_flags import add_model_arguments, derive_with_progress
+from flat_control.cli.model_flags import add_model_arguments, derivation_for
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -17,7 +17,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    findings = Findings(derive_with_progress(args))
+    findings = Findings(derivation_for(args))
     if args.json:
         print(json.dumps(as_data(findings), indent=2))
     else:

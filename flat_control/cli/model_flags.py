@@ -1,15 +1,11 @@
-"""What `analyze` and `synthesize` share: a model, its orders, and progress while deriving."""
+"""What `analyze` and `synthesize` share: a model and its orders."""
 
 import argparse
 import re
-import sys
-import time
 
 from flat_control.errors import SettingsError
 from flat_control.model.load import load_model
 from flat_control.synthesis.derivation import Derivation, derive
-
-QUIET_SECONDS = 1.0
 
 
 def add_model_arguments(parser: argparse.ArgumentParser) -> None:
@@ -22,14 +18,8 @@ def add_model_arguments(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def derive_with_progress(args: argparse.Namespace) -> Derivation:
-    started = time.monotonic()
-
-    def progress(stage: str) -> None:
-        if (elapsed := time.monotonic() - started) > QUIET_SECONDS:
-            print(f"{elapsed:5.1f} s  {stage}", file=sys.stderr, flush=True)
-
-    return derive(load_model(args.model), _orders(args.orders), progress)
+def derivation_for(args: argparse.Namespace) -> Derivation:
+    return derive(load_model(args.model), _orders(args.orders))
 
 
 def _orders(words: list[str] | None) -> list[int] | None:

@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from flat_control.cli.model_flags import add_model_arguments, derive_with_progress
+from flat_control.cli.model_flags import add_model_arguments, derivation_for
 from flat_control.errors import SettingsError
 
 
@@ -22,7 +22,7 @@ def run(args: argparse.Namespace) -> int:
     output = Path(args.output or f"{model.stem}.law.json")
     if model.is_file() and output.exists() and output.samefile(model):
         raise SettingsError(f"{output}: this is the model file; choose another name for the law")
-    law = derive_with_progress(args).law
+    law = derivation_for(args).law
     law.save(output)
     print(f"{output}: R = {law.R}, orders = {law.orders}")
     return 0

@@ -21,10 +21,10 @@ MAX_BYTES = 200_000
 MAX_NAMES = {"states": 30, "inputs": 10}
 MAX_ENTRIES = 200
 
-_REQUIRED = ("states", "inputs", "flat_output")
+_REQUIRED = ("states", "inputs")
 _OPTIONAL = (
-    *("name", "kind", "dynamics", "derivatives", "parameters", "definitions", "zeta"),
-    *("operating_point", "angles", "commands", "plant", "defaults"),
+    *("name", "kind", "dynamics", "derivatives", "flat_output", "parameters", "definitions"),
+    *("zeta", "operating_point", "angles", "commands", "plant", "defaults"),
 )
 _DEFAULTS = ("sample_time", "bandwidth", "max_error")
 
@@ -161,11 +161,13 @@ class _Reader:
     def _flat_output(
         self, inputs: tuple[str, ...], zeta: Mapping[str, sympy.Expr]
     ) -> dict[str, sympy.Expr]:
-        section = self._sections["flat_output"]
         if len(zeta) > len(inputs):
             raise self._sections["zeta"].error(f"has more entries than the {len(inputs)} input(s)")
+        if "flat_output" not in self._sections:
+            return {}
+        section = self._sections["flat_output"]
         entries = {e.text(): e for e in section.items()} if section.is_list else section.mapping()
-        if len(entries) != len(inputs):
+        if len(entries) > len(inputs):
             raise section.error(
                 f"a flat output has one component for each input: {len(inputs)}, not {len(entries)}"
             )

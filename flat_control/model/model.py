@@ -1,4 +1,4 @@
-"""A discrete-time model with its flat output."""
+"""A discrete-time model."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -29,7 +29,7 @@ class Model:
     dynamics: Equations
     derivatives: Equations | None
     zeta: Equations
-    flat_output: Equations
+    flat_output: Equations  # empty if it is to be found
     commands: Equations
     plant: Equations | None
     operating_point: Mapping[Name, sympy.Expr]

@@ -28,6 +28,10 @@ class absolute(sympy.Function):
 class dsinc(sympy.Function):
     """The derivative of sinc."""
 
+    def fdiff(self, argindex: int = 1) -> sympy.Expr:
+        (x,) = self.args
+        return -sinc(x) - 2 * dsinc(x) / x
+
 
 class sinc(sympy.Function):
     def fdiff(self, argindex: int = 1) -> sympy.Expr:

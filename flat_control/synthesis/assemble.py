@@ -5,7 +5,6 @@ from typing import Any
 
 from sympy import Expr, Symbol, atan, tan
 
-from flat_control.law.law import Law
 from flat_control.model.model import Model, T, symbol
 from flat_control.synthesis.emit import emit
 from flat_control.synthesis.equations import Undetermined, solve
@@ -23,15 +22,22 @@ def assemble_law(
     memory: Sequence[Shift],
     parameterization: Sequence[Expr],
     eta: Sequence[Expr],
-) -> Law:
-    model, kind = system.model, kind_of(system)
-    programs = _model_programs(system, kind)
-    programs |= _flat_programs(system, R, memory, parameterization, eta)
+) -> dict[str, Any]:
+    """The document of a law file."""
+    programs = model_programs(system) | _flat_programs(system, R, memory, parameterization, eta)
+    return described(system, A, R, len(memory), programs)
+
+
+def described(
+    system: System, A: Sequence[int], R: Sequence[int], memory_size: int, programs: dict[str, Any]
+) -> dict[str, Any]:
+    """The document that holds these programs."""
+    model = system.model
     same_as_state = {symbol(name) for name in model.angles}
     angles = model.angles | {
         name for name, phi in model.flat_output.items() if phi in same_as_state
     }
-    document = {
+    return {
         "name": model.name,
         "states": list(model.states),
         "inputs": list(model.inputs),
@@ -40,7 +46,7 @@ def assemble_law(
         "zeta": list(model.zeta),
         "angles": sorted(angles),
         "rates": _rates(model),
-        "kind": kind,
+        "kind": kind_of(system),
         "euler": model.derivatives is not None,
         "parameters": dict(model.parameters),
         "defaults": dict(model.defaults),
@@ -48,10 +54,9 @@ def assemble_law(
         "orders": list(A),
         "look_back": model.look_back,
         "look_ahead": model.look_ahead,
-        "memory_size": len(memory),
+        "memory_size": memory_size,
         "programs": programs,
     }
-    return Law(document, model.source)
 
 
 def future_inputs(system: System, R: Orders) -> list[Symbol]:
@@ -106,8 +111,9 @@ def _flat_programs(
     }
 
 
-def _model_programs(system: System, kind: str) -> dict[str, Any]:
-    model, graph = system.model, system.graph
+def model_programs(system: System) -> dict[str, Any]:
+    """Those that do not depend on the flat output."""
+    model, graph, kind = system.model, system.graph, kind_of(system)
 
     def shared(expressions: Iterable[Expr]) -> list[Expr]:
         return list(map(graph.share, expressions))

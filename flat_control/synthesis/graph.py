@@ -107,13 +107,19 @@ class Graph:
         return [expression.xreplace(replaced) for expression in expressions]
 
     def derivatives(self, expressions: Sequence[Expr], variable: Symbol) -> list[Expr]:
-        slopes = {variable: S.One}
+        return self.derivatives_along(expressions, {variable: S.One})
+
+    def derivatives_along(
+        self, expressions: Sequence[Expr], direction: Mapping[Symbol, Expr]
+    ) -> list[Expr]:
+        """How fast they change while each variable changes as fast as `direction` says."""
+        slopes = dict(direction)
 
         def chain_rule(expression: Expr) -> Expr:
             return self.share(_slope(expression, slopes))
 
         for node in self.nodes_of(expressions):
-            if variable in self._variables[node]:
+            if not self._variables[node].isdisjoint(direction):
                 slopes[node] = chain_rule(self.definitions[node])
         return [chain_rule(expression) for expression in expressions]
 

@@ -5,12 +5,17 @@ from dataclasses import dataclass
 from itertools import count
 from numbers import Integral
 
+from flat_control.errors import SynthesisError
 from flat_control.synthesis.point import Covector, Point
 from flat_control.synthesis.span import Span, largest
 from flat_control.synthesis.structure import Shift
 from flat_control.synthesis.system import System
 
 Orders = tuple[int, ...]
+
+
+class BadOrders(SynthesisError):
+    """The user's choice is at fault, not the model."""
 
 
 @dataclass(frozen=True)
@@ -63,6 +68,12 @@ class _Spans:
 
 def _differential(system: System, shift: Shift, point: Point | None = None) -> Covector:
     return (point or system.generic).differential(system.difference(*shift))
+
+
+def steadiest(system: System, shifts: Sequence[Shift]) -> list[Shift]:
+    """As many of the shifts as are independent in the inputs, furthest from a singularity."""
+    spans = _Spans(system, system.future.__contains__)
+    return [shift for shift, _ in iter(lambda: spans.add_steadiest(shifts), None)]
 
 
 def construct_kappa(system: System, R: Orders) -> tuple[Orders, list[Step]]:
@@ -134,15 +145,18 @@ def checked_orders(system: System, orders: Iterable[int], R: Orders, least: Orde
     """The user's multi-index, if it is feasible."""
     A = tuple(orders) if isinstance(orders, Iterable) else (orders,)
     if len(A) != len(R) or not all(isinstance(a, Integral) for a in A):
-        raise system.error(f"orders needs a whole number for each of {', '.join(system.outputs)}")
+        raise system.error(
+            f"orders needs a whole number for each of {', '.join(system.outputs)}", BadOrders
+        )
     A = tuple(map(int, A))
     advice = f"the least feasible orders are {least}, and R = {R} is always feasible"
     if not all(0 <= a <= r for a, r in zip(A, R, strict=True)):
-        raise system.error(f"the orders {A} are not between 0 and R; {advice}")
+        raise system.error(f"the orders {A} are not between 0 and R; {advice}", BadOrders)
     if not is_feasible(system, A, R, system.generic):
         raise system.error(
             f"the orders {A} are not feasible, since the state and its past already fix some of "
-            f"those shifts of the output; {advice}"
+            f"those shifts of the output; {advice}",
+            BadOrders,
         )
     if not is_feasible(system, A, R, system.operating):
         raise system.singular(f"the orders {A} are feasible only away from it, unlike {least}")

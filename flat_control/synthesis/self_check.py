@@ -6,9 +6,9 @@ from itertools import pairwise
 from flat_control.law.lambdify import ARITHMETIC_FAULTS, lambdify
 from flat_control.law.law import Law
 from flat_control.law.poles import coefficients_for, recurrence
-from flat_control.model.model import T, symbol
+from flat_control.model.model import symbol
 from flat_control.synthesis.point import Point, Real, Undefined, precise
-from flat_control.synthesis.system import System
+from flat_control.synthesis.system import Singular, System
 
 INITIAL_ERROR = 1e-5
 RELATIVE_TOLERANCE = 1e-6
@@ -66,7 +66,8 @@ def check_in_closed_loop(system: System, law: Law) -> None:
 def _failure(system: System, cause: str) -> Exception:
     return system.error(
         f"the derived law failed its own check in closed loop: {cause}. The operating point may "
-        "lie too close to a singularity, or `sample_time` under `defaults` be too long"
+        "lie too close to a singularity, or `sample_time` under `defaults` be too long",
+        Singular,
     )
 
 
@@ -109,11 +110,10 @@ class _Run:
 
     def _point(self, k: int) -> Point:
         system = self._system
-        constants = [T, *map(symbol, system.model.parameters)]
         values = [
-            *map(system.generic.value, constants),
+            *map(system.generic.value, system.constants),
             *self._history[k][0],
             *(u for _, inputs in self._history[k:] for u in inputs),
         ]
-        names = [*constants, *system.states, *system.past, *system.future]
+        names = [*system.constants, *system.states, *system.past, *system.future]
         return Point(system.graph, dict(zip(names, values, strict=False)), 0.0)

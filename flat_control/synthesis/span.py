@@ -46,8 +46,15 @@ class Span:
 
     def sources(self, covector: Covector) -> set[Hashable] | None:
         """The labels of the covectors that combine to this one; None if it is outside the span."""
+        weights = self.weights(covector)
+        return None if weights is None else set(weights)
+
+    def weights(self, covector: Covector) -> Covector | None:
+        """Like `sources`, with the weight of each."""
         row = self._reduce(covector)
-        return None if _untagged(row) else {key.label for key in row if isinstance(key, _Tag)}
+        if _untagged(row):
+            return None
+        return {key.label: -entry for key, entry in row.items() if isinstance(key, _Tag)}
 
     def _reduce(self, covector: Covector) -> Covector:
         row = {k: v for k, v in covector.items() if isinstance(k, _Tag) or self._counts(k)}

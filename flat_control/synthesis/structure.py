@@ -3,11 +3,11 @@
 from collections.abc import Hashable
 from typing import cast
 
-from sympy import Expr, Symbol
+from sympy import Symbol
 
 from flat_control.synthesis.point import Covector
 from flat_control.synthesis.span import Span
-from flat_control.synthesis.system import System
+from flat_control.synthesis.system import NotFlat, System
 
 Shift = tuple[int, int]  # a component of the flat output, and how often it is shifted
 
@@ -37,16 +37,18 @@ def completed_zeta(system: System) -> list[Symbol]:
 def flat_orders(system: System) -> tuple[int, ...]:
     """R: how many shifts of each component it takes to determine the state and the inputs."""
     outputs = range(len(system.outputs))
-    span = Span(system.generic)
+    span, in_inputs = Span(system.generic), Span(system.generic, system.future.__contains__)
     hidden = [*system.states, *system.inputs]
     needed: set[Hashable] = set()
     for order in range(system.max_shift + 1):
+        differentials = [_differential(system, output, order) for output in outputs]
         for output in outputs:
-            if span.add(_differential(system, output, order), label=(output, order)) is None:
+            if span.add(differentials[output], label=(output, order)) is None:
                 raise system.error(
                     f"the output is not flat: {system.outputs[output]}"
                     f"{f'[{order}]' if order else ''} is fixed by other values of the output, "
-                    "so it cannot follow a reference of its own"
+                    "so it cannot follow a reference of its own",
+                    NotFlat,
                 )
         for variable in list(hidden):
             if (sources := span.sources(system.generic.differential(variable))) is not None:
@@ -55,23 +57,16 @@ def flat_orders(system: System) -> tuple[int, ...]:
         if not hidden:
             shifts = cast(set[Shift], needed)
             return tuple(max((i for j, i in shifts if j == k), default=0) for k in outputs)
-    raise system.error(_not_flat(system, hidden))
+        # Once the inputs can set every component at will, later shifts tell nothing of the state.
+        are_free = [in_inputs.add(differential) is not None for differential in differentials]
+        if all(are_free) and not (system.model.look_back or system.model.look_ahead):
+            break
+    raise system.error(
+        f"the output ({', '.join(system.outputs)}) is not flat: however long it is known, it does "
+        f"not determine {', '.join(map(str, hidden))}",
+        NotFlat,
+    )
 
 
 def _differential(system: System, output: int, order: int) -> Covector:
     return system.generic.differential(system.difference(output, order))
-
-
-def _not_flat(system: System, hidden: list[Expr]) -> str:
-    message = (
-        f"the output ({', '.join(system.outputs)}) is not flat: with all its shifts up to "
-        f"{system.max_shift} it does not determine {', '.join(map(str, hidden))}."
-    )
-    if system.model.derivatives:
-        message += (
-            " Euler's method can destroy the flatness of a continuous model: choose coordinates in "
-            "which the flat output is among the states, and then discretize."
-        )
-    if 0 in system.model.parameters.values():
-        message += " A law must hold for any value of a parameter, also of one whose default is 0."
-    return message

@@ -16,8 +16,18 @@ EXACT_TOLERANCE = 1e-35
 ROUNDED_TOLERANCE = 1e-11
 
 
-def refusal(model: Model, cause: str) -> SynthesisError:
-    return SynthesisError(f"{model.source}: {cause}")
+class Singular(SynthesisError):
+    """Another operating point may do."""
+
+
+class NotFlat(SynthesisError):
+    """Another output may do, or for a continuous model other coordinates."""
+
+
+def refusal(
+    model: Model, cause: str, kind: type[SynthesisError] = SynthesisError
+) -> SynthesisError:
+    return kind(f"{model.source}: {cause}")
 
 
 class System:
@@ -29,7 +39,8 @@ class System:
 
     def __init__(self, model: Model) -> None:
         self.model = model
-        self.graph = Graph([T, *map(symbol, model.parameters)])
+        self.constants = [T, *map(symbol, model.parameters)]
+        self.graph = Graph(self.constants)
         self.states = [symbol(name) for name in model.states]
         self.inputs = [symbol(name) for name in model.inputs]
         self.outputs = list(model.flat_output)
@@ -55,18 +66,23 @@ class System:
         self._leverage = dict(zip((*model.states, *model.inputs), leverage, strict=True))
         self.generic = self._generic_point()
 
-    def error(self, cause: str) -> SynthesisError:
-        return refusal(self.model, cause)
+    def error(self, cause: str, kind: type[SynthesisError] = SynthesisError) -> SynthesisError:
+        return refusal(self.model, cause, kind)
 
     def singular(self, cause: str) -> SynthesisError:
         return self.error(
             f"the operating point is singular: {cause}. Under `operating_point`, give states and "
-            "inputs at which the machine really works, such as its hover thrust or cruising speed"
+            "inputs at which the machine really works, such as its hover thrust or cruising speed",
+            Singular,
         )
 
     def shift(self, expression: Expr) -> Expr:
         """δ: the same quantity one sample later."""
-        return self.graph.substitute([expression], self._shifted)[0]
+        return self.onward([expression])[0]
+
+    def onward(self, expressions: list[Expr]) -> list[Expr]:
+        """The same quantities one sample later."""
+        return self.graph.substitute(expressions, self._shifted)
 
     def difference(self, output: int, order: int) -> Expr:
         """Δ^order of a component of the flat output."""

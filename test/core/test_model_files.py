@@ -88,7 +88,6 @@ DOUBLING = "definitions:\n  d0: force\n" + "".join(
         (cart("  speed: force/mass\n", ""), "the equation for speed is missing"),
         (cart("  speed: force", "  sped: force"), "did you mean 'speed'"),
         (cart("derivatives", "derivative"), "did you mean 'derivatives'"),
-        (cart("flat_output: [position]\n", ""), "`flat_output` is missing"),
         (cart("[position]", "[position, speed]"), "one component for each input"),
         (cart("[position]", '{y: "position[-1]"}'), "back, at an entry of `zeta`"),
         (cart("force/mass", "force[1]"), "only the flat output may look ahead"),
@@ -133,20 +132,6 @@ def test_a_mistyped_built_in_name():
         fc.load_model("helicoper")
 
 
-COUPLED_VTOL = """\
-states: [x, z, roll, vx, vz, spin]
-inputs: [thrust, torque]
-parameters: {coupling: 0.1}
-derivatives:
-  x: vx
-  z: vz
-  roll: spin
-  vx: -thrust*sin(roll) + coupling*torque*cos(roll)
-  vz: thrust*cos(roll) + coupling*torque*sin(roll) - 1
-  spin: torque
-flat_output: {y1: x - coupling*sin(roll), y2: z + coupling*cos(roll)}
-operating_point: {thrust: 1}
-"""
 HELICOPTER = (BUILT_IN / "helicopter.yaml").read_text(encoding="utf-8")
 ROBOT = (BUILT_IN / "mobile_robot.yaml").read_text(encoding="utf-8")
 
@@ -154,7 +139,6 @@ ROBOT = (BUILT_IN / "mobile_robot.yaml").read_text(encoding="utf-8")
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        (COUPLED_VTOL, "not flat.*Euler's method"),
         (cart("[position]", "[speed]"), "not flat.*does not determine position"),
         (cart("[position]", "{y: mass}"), "not flat"),
         (
@@ -168,7 +152,10 @@ ROBOT = (BUILT_IN / "mobile_robot.yaml").read_text(encoding="utf-8")
         (CART + "zeta: {z: position + T*speed}\n", "zeta: z follows from the next state"),
         (HELICOPTER.replace("-a2/b2", "0"), "operating point is singular"),
         (ROBOT.replace("direction[1]: 0.3", ""), "operating point is singular"),
-        (cart("force/mass", "force/position"), "operating point is singular"),
+        (
+            cart("force/mass", "force/position") + "operating_point: {position: 0}",
+            "operating point is singular",
+        ),
         (
             cart("force/mass", "force*cos(position)") + "operating_point: {position: pi/2}",
             "operating point is singular",

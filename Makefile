@@ -8,13 +8,16 @@ READY := .venv/ready-$(ROS)
 
 # Neither target may reach a real machine on the network.
 export ROS_AUTOMATIC_DISCOVERY_RANGE := LOCALHOST
+ifeq ($(ROS_DISTRO),humble)
+export ROS_LOCALHOST_ONLY := 1
+endif
 
-.PHONY: demo test lint setup
+.PHONY: demo test lint setup interfaces
 
 demo: $(READY)
 	.venv/bin/python -m flat_control demo --model $(MODEL)
 
-test: $(READY)
+test: interfaces
 	.venv/bin/python -m pytest $(PYTEST_ARGS)
 
 lint: $(READY)
@@ -25,6 +28,12 @@ lint: $(READY)
 
 setup: $(READY)
 
+# The messages and actions that the tests need and the wheels lack. A sourced ROS has its own.
+interfaces: $(READY)
+ifeq ($(ROS),wheels)
+	.venv/bin/python test/interface_packages.py
+endif
+
 # An environment that was made for another ROS is made anew: the two must never mix.
 CLEAR := $(if $(filter-out $(READY),$(wildcard .venv/ready-*)),--clear)
 
@@ -32,7 +41,7 @@ export PIP_DISABLE_PIP_VERSION_CHECK := 1
 
 .venv/ready-wheels: setup.py
 	$(PYTHON) -m venv $(CLEAR) .venv
-	.venv/bin/python -m pip install --quiet --editable '.[ros,test]'
+	.venv/bin/python -m pip install --quiet --editable '.[ros,generators,test]'
 	touch $@
 
 # The .pth file lets .venv see what ROS's own Python sees, be that the system's, conda's or a venv's.

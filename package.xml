@@ -8,9 +8,9 @@
   <license file="LICENSE">Apache-2.0</license>
 
   <exec_depend>python3-matplotlib</exec_depend>
-  <exec_depend>python3-mpmath</exec_depend>
   <exec_depend>python3-numpy</exec_depend>
   <exec_depend>python3-scipy</exec_depend>
+  <!-- It brings mpmath, which has no rosdep key. -->
   <exec_depend>python3-sympy</exec_depend>
   <exec_depend>python3-yaml</exec_depend>
   <!-- Only to read and write bags: the node runs without it. -->

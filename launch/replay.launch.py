@@ -4,23 +4,17 @@ Only the node's inputs are played, so the recorded commands never leave the bag.
 clock and all that the node publishes are below /replay, where no driver listens.
 """
 
-from dataclasses import asdict, replace
 from pathlib import Path
-from typing import Any
 
 from launch import Action, LaunchContext, LaunchDescription
-from launch.actions import (
-    DeclareLaunchArgument,
-    ExecuteProcess,
-    OpaqueFunction,
-    Shutdown,
-    TimerAction,
-)
-from launch.events.process import ProcessExited
-from launch_ros.actions import Node
+from launch.actions import DeclareLaunchArgument, OpaqueFunction, TimerAction
+from launch.logging import launch_config
 
-from flat_control.configuration import configure
-from flat_control.options import NODE_NAME, join_parameters
+from flat_control.configuration import INPUTS, configure
+from flat_control.options import NODE_NAME
+from flat_control.parameter_file import read_parameter_file
+from flat_control.ros.arguments import write_parameters
+from flat_control.ros.launch_parts import ends_launch, followed_by, node, process
 
 NAMESPACE = "/replay"
 # Fast DDS repeats a missed announcement after 3 s. Missed states would delay the whole reference.
@@ -37,16 +31,18 @@ ARGUMENTS = {
 }
 
 
-def node_parameters(arguments: dict[str, str]) -> dict[str, Any]:
-    """The file is read here, since ROS would not apply it to a node in another namespace."""
+def parameter_file(arguments: dict[str, str]) -> Path:
+    """Written anew, since `params` may be for a node in any namespace."""
     given = {name: arguments[name] or None for name in ("model", "reference", "reference_topic")}
     if given["reference_topic"] and not given["reference"]:
-        given["reference"] = arguments["bag"]
-    options, settings = configure(arguments["params"], given)
+        given["reference"] = str(Path(arguments["bag"]).expanduser())
+    params = arguments["params"] and Path(arguments["params"]).expanduser()
+    options, _ = configure(params, given)
+    values = read_parameter_file(params) if params else {}
+    values |= {name: getattr(options, name) or "" for name in INPUTS}
     # command_topics may be absolute, and would then reach the hardware.
-    options = replace(options, command_topics=None, use_sim_time=True, autostart=True)
-    values = asdict(options) | join_parameters(settings)
-    return {name: value for name, value in values.items() if value is not None}
+    values |= {"command_topics": "", "use_sim_time": True, "autostart": True}
+    return write_parameters(Path(launch_config.log_dir, "replay_parameters.yaml"), values)
 
 
 def recorded_inputs(arguments: dict[str, str]) -> dict[str, str]:
@@ -63,52 +59,40 @@ def processes(context: LaunchContext) -> list[Action]:
     bag = Path(arguments["bag"]).expanduser().resolve(strict=True)
     inputs = recorded_inputs(arguments)
     played = sorted(set(inputs.values()))
-    controller = Node(
-        package="flat_control",
-        executable="controller",
+    controller = node(
+        context,
+        "flat_control",
+        "controller",
         namespace=NAMESPACE,
-        parameters=[node_parameters(arguments)],
+        parameters=[parameter_file(arguments)],
         remappings=[
             *((name, NAMESPACE + topic) for name, topic in inputs.items()),
             ("/diagnostics", f"{NAMESPACE}/diagnostics"),
         ],
         output="screen",
-        on_exit=Shutdown(reason="the controller ended"),
+        on_exit=ends_launch("the controller"),
     )
-    player = ExecuteProcess(
-        name="player",
-        cmd=[
-            *("ros2", "bag", "play", str(bag), "--clock", "1000", "--rate", arguments["rate"]),
-            # Not --delay: the clock would run ahead, jump back, and run on while the bag is read.
-            *("--start-paused", "--disable-keyboard-controls"),
-            *("--topics", *played),
-            *("--remap", f"__ns:={NAMESPACE}", *(f"{t}:={NAMESPACE}{t}" for t in played)),
-        ],
-        output="screen",
-        on_exit=Shutdown(reason="the bag ended"),
-    )
-    resume = ExecuteProcess(
-        name="resume",
-        cmd=[
-            *("ros2", "service", "call"),
-            *(f"{NAMESPACE}/rosbag2_player/resume", "rosbag2_interfaces/srv/Resume"),
-        ],
-    )
-
-    def play(event: ProcessExited, context: LaunchContext) -> list[Action]:
-        later = TimerAction(period=DISCOVERY_SECONDS, actions=[resume])
-        return [] if context.is_shutdown else [player, later]
-
+    play = [
+        *("ros2", "bag", "play", str(bag), "--clock", "1000", "--rate", arguments["rate"]),
+        # Not --delay: the clock would run ahead, jump back, and run on while the bag is read.
+        *("--start-paused", "--disable-keyboard-controls"),
+        *("--topics", *played),
+        *("--remap", f"__ns:={NAMESPACE}", *(f"{t}:={NAMESPACE}{t}" for t in played)),
+    ]
+    player = process(context, "player", play, output="screen", on_exit=ends_launch("the player"))
+    resume = [
+        *("ros2", "service", "call"),
+        *(f"{NAMESPACE}/rosbag2_player/resume", "rosbag2_interfaces/srv/Resume"),
+    ]
+    resuming = process(context, "resume", resume, on_exit=followed_by("resuming the player"))
+    later = TimerAction(period=DISCOVERY_SECONDS, actions=[resuming])
     # The node's first diagnostics come when it has derived its law and read its reference.
-    until_ready = ExecuteProcess(
-        name="until_ready",
-        cmd=[
-            *("ros2", "topic", "echo", "--no-daemon", "--once"),
-            *(f"{NAMESPACE}/diagnostics", "diagnostic_msgs/msg/DiagnosticArray"),
-        ],
-        on_exit=play,
-    )
-    return [controller, until_ready]
+    listen = [
+        *("ros2", "topic", "echo", "--no-daemon", "--once"),
+        *(f"{NAMESPACE}/diagnostics", "diagnostic_msgs/msg/DiagnosticArray"),
+    ]
+    when_ready = followed_by("waiting for the controller", player, later)
+    return [controller, process(context, "until_ready", listen, on_exit=when_ready)]
 
 
 def generate_launch_description() -> LaunchDescription:

@@ -17,6 +17,7 @@ from flat_control.options import (
     split_parameters,
 )
 from flat_control.ros.diagnostics import Diagnostics
+from flat_control.ros.internals import release_state_machine, survive_bad_transitions
 from flat_control.ros.loop import ControlLoop
 from flat_control.ros.metronome import Metronome
 from flat_control.ros.parameters import ParameterTable
@@ -40,7 +41,7 @@ class ControllerNode(LifecycleNode):
             self.create_service(Trigger, f"~/{verb}", partial(self._on_request, verb))
         Metronome(self, _CHORE_SECONDS, self._do_chores, simulated=False)
         self._lasting = {*self.publishers, *self.subscriptions, *self.timers}
-        self._survive_bad_transitions()
+        survive_bad_transitions(self)
         if split_parameters(self._table.given)[0].autostart:
             if self.trigger_configure() != _SUCCESS:
                 raise FlatControlError(self._failure)
@@ -86,7 +87,7 @@ class ControllerNode(LifecycleNode):
 
     def destroy_node(self) -> None:
         self._release()
-        self._state_machine.destroy_when_not_in_use()  # else it keeps the node on the network
+        release_state_machine(self)
         super().destroy_node()
 
     def _release(self) -> None:
@@ -99,19 +100,6 @@ class ControllerNode(LifecycleNode):
             self.destroy_subscription(subscription)
         for publisher in set(self.publishers) - self._lasting:
             self.destroy_publisher(publisher)
-
-    def _survive_bad_transitions(self) -> None:
-        """Jazzy's rclpy raises, and so ends the process, on a transition that is not available."""
-        change_state = self._service_change_state.callback
-
-        def guarded(request: Any, response: Any) -> Any:
-            try:
-                return change_state(request, response)
-            except RuntimeError:
-                response.success = False
-                return response
-
-        self._service_change_state.callback = guarded
 
     def _on_request(self, verb: str, request: Any, response: Any) -> Any:
         if self._loop and self._active:

@@ -1,23 +1,42 @@
-"""What the launch files of both machines have in common."""
+"""What the launch files of all machines have in common."""
 
+import os
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import yaml
-from launch.actions import DeclareLaunchArgument, ExecuteProcess, OpaqueFunction, Shutdown
+from launch.action import Action
+from launch.actions import DeclareLaunchArgument, OpaqueFunction
+from launch.launch_context import LaunchContext
 from launch.launch_description import LaunchDescription
 from launch.logging import launch_config
-from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
 
+from flat_control.errors import FlatControlError
 from flat_control.options import NODE_NAME
+from flat_control.parameter_file import node_parameters
+from flat_control.ros.arguments import SIMULATOR_NAME
+from flat_control.ros.launch_parts import (
+    ends_launch,
+    full_namespace,
+    is_on,
+    node,
+    process,
+    switch,
+    users_parameters,
+)
 
-# The state, the command and the reference.
-_TOPICS = {
-    "mobile_robot": ("odom", "cmd_vel", f"{NODE_NAME}/path"),
-    "helicopter": ("joint_states", "commands", f"{NODE_NAME}/joint_trajectory"),
-}
-_SWITCH: dict[str, Any] = {"default_value": "false", "choices": ["true", "false"]}
+
+class _Topics(NamedTuple):
+    state: str
+    command: str
+    reference: str
+
+
+_VEHICLE = _Topics("odom", "cmd_vel", f"{NODE_NAME}/path")
+_JOINTS = _Topics("joint_states", "commands", f"{NODE_NAME}/joint_trajectory")
+# A machine needs a row here, MODEL.yaml and MODEL_sim.yaml in config/, and its two launch files.
+_TOPICS = {"mobile_robot": _VEHICLE, "car": _VEHICLE, "omni_robot": _VEHICLE, "helicopter": _JOINTS}
 # rosbag2 queues 10 messages, so a stall of 0.2 s would leave a gap, at which a replay ends.
 _JOURNAL_QOS = {"reliability": "reliable", "durability": "volatile", "history": "keep_all"}
 
@@ -25,98 +44,100 @@ _JOURNAL_QOS = {"reliability": "reliable", "durability": "volatile", "history": 
 def describe_launch(launch_file: str, model: str, *, simulated: bool) -> LaunchDescription:
     """The controller with the parameter files beside `launch_file`, and perhaps the simulator."""
     config = Path(launch_file).resolve().parents[1] / "config"
-    state, command, _ = _TOPICS[model]
-    texts = {
-        "reference": ("", "A reference file, a bag or a built-in name."),
-        "params": ("", "A parameter file whose values replace the shipped ones."),
-        "namespace": ("", "For several machines side by side."),
-        "state_topic": (state, "Where the machine publishes its state."),
-        "command_topic": (command, "Where the machine takes its commands."),
-        "bag": ("", "The folder to record into; named after the time if not given."),
-    }
-    switches = {
-        "record": "Record a bag that `flat-control replay` repeats exactly.",
-        "rviz": "Open RViz.",
-        "use_sim_time": "Take the time from /clock.",
-    }
+    topics = _TOPICS[model]
+
+    def text(name: str, description: str, default: str = "") -> DeclareLaunchArgument:
+        return DeclareLaunchArgument(name, default_value=default, description=description)
+
     return LaunchDescription(
         [
-            *(
-                DeclareLaunchArgument(n, default_value=v, description=d)
-                for n, (v, d) in texts.items()
-            ),
-            *(DeclareLaunchArgument(n, description=d, **_SWITCH) for n, d in switches.items()),
-            OpaqueFunction(
-                function=lambda context: _processes(
-                    context.launch_configurations, config, model, simulated
-                )
-            ),
+            text("reference", "A reference file, a bag or a built-in name."),
+            text("params", "A parameter file whose values replace the shipped ones."),
+            text("namespace", "For several machines side by side."),
+            text("state_topic", "Where the machine publishes its state.", topics.state),
+            text("command_topic", "Where the machine takes its commands.", topics.command),
+            text("bag", "The folder to record into; named after the time if not given."),
+            switch("record", "Record a bag that `flat-control replay` repeats exactly."),
+            switch("rviz", "Open RViz."),
+            switch("use_sim_time", "Take the time from /clock."),
+            OpaqueFunction(function=_processes, args=(config, model, simulated)),
         ]
     )
 
 
-def _processes(given: dict[str, str], config: Path, model: str, simulated: bool) -> list[Any]:
-    state, command, _ = _TOPICS[model]
-    clock = [{"use_sim_time": True}] if given["use_sim_time"] == "true" else []
-    parameters: list[Any] = [config / f"{model}.yaml"]
+def _processes(context: LaunchContext, config: Path, model: str, simulated: bool) -> list[Action]:
+    given, topics = context.launch_configurations, _TOPICS[model]
+    clock = [{"use_sim_time": True}] if is_on(context, "use_sim_time") else []
+    files = [config / f"{model}.yaml"]
     if simulated:
-        parameters.append(config / f"{model}_sim.yaml")
-    if given["params"]:
-        # launch_ros would only warn of a missing file, and run the machine with other settings.
-        parameters.append(Path(given["params"]).expanduser().resolve(strict=True))
+        files.append(config / f"{model}_sim.yaml")
+    files += users_parameters(context, simulated=simulated)
 
-    def node(executable: str, name: str, **values: Any) -> Node:
-        return Node(
-            package="flat_control",
-            executable=executable,
+    def ours(executable: str, name: str, parameters: list[Any]) -> Action:
+        return node(
+            context,
+            "flat_control",
+            executable,
             name=name,
             namespace=given["namespace"],
-            parameters=[*parameters, *clock, *([values] if values else [])],
-            remappings=[(state, given["state_topic"]), (command, given["command_topic"])],
+            parameters=parameters,
+            remappings=[
+                (topics.state, given["state_topic"]),
+                (topics.command, given["command_topic"]),
+            ],
             output="screen",
-            on_exit=Shutdown(reason=f"the {executable} ended"),
+            on_exit=ends_launch(f"the {executable}"),
         )
 
-    reference = {"reference": ParameterValue(given["reference"], value_type=str)}
-    processes: list[Any] = [
-        node("controller", NODE_NAME, **(reference if given["reference"] else {}))
-    ]
+    reference = []
+    if given["reference"]:
+        reference.append({"reference": ParameterValue(given["reference"], value_type=str)})
+    processes = [ours("controller", NODE_NAME, [*files, *clock, *reference])]
     if simulated:
-        processes.append(node("simulator", "flat_simulator"))
-    if given["record"] == "true":
-        processes.append(_recorder(given, model))
-    if given["rviz"] == "true":
-        view = ["-d", str(config / "flat_control.rviz")]
-        shown = [("odom", given["state_topic"])]
-        processes.append(
-            Node(
-                package="rviz2",
-                executable="rviz2",
-                namespace=given["namespace"],
-                arguments=view,
-                parameters=clock,
-                remappings=shown,
-            )
+        processes.append(ours("simulator", SIMULATOR_NAME, [*files, *clock]))
+    if simulated and _takes_sim_time(context, files[-1]):
+        processes.append(ours("sim_clock", "flat_clock", [{"use_sim_time": False}]))
+    if is_on(context, "record"):
+        processes.append(_recorder(context, topics))
+    if is_on(context, "rviz"):
+        rviz = node(
+            context,
+            "rviz2",
+            "rviz2",
+            namespace=given["namespace"],
+            arguments=["-d", str(config / "flat_control.rviz")],
+            parameters=clock,
+            remappings=[("odom", given["state_topic"])],
         )
+        processes.append(rviz)
     return processes
 
 
-def _recorder(given: dict[str, str], model: str) -> ExecuteProcess:
+def _takes_sim_time(context: LaunchContext, last_file: Path) -> bool:
+    in_file = node_parameters(last_file, NODE_NAME, full_namespace(context)).get("use_sim_time")
+    return is_on(context, "use_sim_time") or in_file is True
+
+
+def _recorder(context: LaunchContext, topics: _Topics) -> Action:
+    given = context.launch_configurations
+
     def absolute(name: str) -> str:
-        return str(Path("/", given["namespace"], name))
+        return Path(full_namespace(context), name).as_posix()
 
     journal = absolute(f"{NODE_NAME}/journal")
-    others = (given["state_topic"], given["command_topic"], _TOPICS[model][2], "/diagnostics")
+    others = (given["state_topic"], given["command_topic"], topics.reference, "/diagnostics")
     qos_file = Path(launch_config.log_dir, "recorder_qos.yaml")
     qos_file.write_text(yaml.safe_dump({journal: _JOURNAL_QOS}))
-    folder = ["--output", given["bag"]] if given["bag"] else []
-    return ExecuteProcess(
-        name="recorder",
-        cmd=[
-            *("ros2", "bag", "record", *folder, "--qos-profile-overrides-path", str(qos_file)),
-            *("--topics", journal, *map(absolute, others)),
-        ],
-        output="screen",
-        # Better to stop before the machine has moved than to lose the run that was to be kept.
-        on_exit=Shutdown(reason="the recorder ended"),
+    command = ["ros2", "bag", "record", "--qos-profile-overrides-path", str(qos_file)]
+    if given["bag"]:
+        folder = os.path.expanduser(given["bag"])
+        if os.path.exists(folder):
+            raise FlatControlError(f"{folder} exists already; name a new folder for the bag")
+        command += ["--output", folder]
+    if os.environ.get("ROS_DISTRO") not in ("humble", "iron"):  # they take bare names only
+        command.append("--topics")
+    command += [journal, *map(absolute, others)]
+    # Better to stop before the machine has moved than to lose the run that was to be kept.
+    return process(
+        context, "recorder", command, output="screen", on_exit=ends_launch("the recorder")
     )

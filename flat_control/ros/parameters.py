@@ -12,6 +12,8 @@ from rclpy.parameter import Parameter
 
 from flat_control.errors import FlatControlError, SettingsError
 from flat_control.options import MODEL_PARAMETER, is_given, override
+from flat_control.ros.arguments import numbers_in
+from flat_control.ros.internals import parameter_overrides
 from flat_control.settings import Declaration, Declared
 
 _MODEL_PARAMETER = Declaration("number", "A parameter of the model.")
@@ -49,10 +51,9 @@ class ParameterTable:
 
     def _start_values(self) -> dict[str, Any]:
         given = {}
-        # rclpy has no public way to see an override that nothing declares, such as a typing error.
-        for name, parameter in self._node._parameter_overrides.items():
+        for name, value in parameter_overrides(self._node).items():
             if self._is_ours(name):
-                given[name] = self._checked(name, parameter.value)
+                given[name] = self._checked(name, value)
             elif near := get_close_matches(name, self._known, n=1, cutoff=0.85):
                 raise SettingsError(f"unknown parameter '{name}'; did you mean '{near[0]}'?")
             elif not name.startswith("qos_overrides.") and not self._node.has_parameter(name):
@@ -63,10 +64,10 @@ class ParameterTable:
         return name in self._known or name.startswith(MODEL_PARAMETER)
 
     def _checked(self, name: str, value: Any) -> Any:
-        value = _plain(value)
-        return (
-            self._known.get(name, _MODEL_PARAMETER).check(name, value) if is_given(value) else None
-        )
+        declaration, value = self._known.get(name, _MODEL_PARAMETER), _plain(value)
+        if isinstance(value, str) and declaration.kind in ("numbers", "poles"):
+            value = numbers_in(value)
+        return declaration.check(name, value) if is_given(value) else None
 
     def _declare(self, name: str, declaration: Declaration) -> None:
         if not self._node.has_parameter(name):
@@ -112,6 +113,7 @@ def _plain(value: Any) -> Any:
 
 def _for_ros(value: Any) -> Any:
     """An empty text for "not given", which `ros2 param dump` and `load` can carry."""
-    if isinstance(value, tuple):
-        return [item.real if isinstance(item, complex) else item for item in value]
-    return "" if value is None else value
+    if not isinstance(value, tuple):
+        return "" if value is None else value
+    items = [item.real if isinstance(item, complex) else _for_ros(item) for item in value]
+    return str(items) if any(isinstance(item, list) for item in items) else items

@@ -99,7 +99,7 @@ def _refuse_change(given: dict[str, Any]) -> None:
 
 
 def main(args: Sequence[str] | None = None) -> int:
-    return run_node(SimulatorNode, args)
+    return run_node(SimulatorNode, args, name="flat_simulator")
 
 
 if __name__ == "__main__":

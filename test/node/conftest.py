@@ -1,8 +1,10 @@
 from importlib.util import find_spec
 
+import interface_packages
 import pytest
 
 pytest.register_assert_rewrite("rig")
+interface_packages.load()
 
 
 def pytest_pycollect_makemodule(module_path, parent):

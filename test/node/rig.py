@@ -13,6 +13,7 @@ import time
 import uuid
 from functools import cache
 
+import interface_packages
 import rclpy
 import yaml
 from diagnostic_msgs.msg import DiagnosticArray
@@ -37,10 +38,8 @@ ROOT = pathlib.Path(__file__).parents[2]
 PATIENCE = 60.0
 # Runs that share a domain are still kept apart by their namespaces.
 DOMAIN = 215 + os.getpid() % 18
-ENVIRONMENT = os.environ | {
-    "ROS_DOMAIN_ID": str(DOMAIN),
-    "PYTHONPATH": os.pathsep.join([str(ROOT), os.environ.get("PYTHONPATH", "")]),
-}
+ENVIRONMENT = os.environ | interface_packages.load() | {"ROS_DOMAIN_ID": str(DOMAIN)}
+ENVIRONMENT["PYTHONPATH"] = os.pathsep.join([str(ROOT), ENVIRONMENT["PYTHONPATH"]])
 
 
 @cache

@@ -8,7 +8,9 @@ import shutil
 import signal
 import subprocess
 import sys
+from contextlib import suppress
 from importlib.util import find_spec
+from pathlib import Path
 
 import pytest
 from machines import BALANCE, HOVER, ZERO, Helicopter, Robot, stamp
@@ -156,6 +158,55 @@ def test_launch_for_hardware_waits_for_the_machine(start, machine):
     process.send_signal(signal.SIGINT)
     watcher.wait(lambda: process.poll() is not None)
     assert process.returncode == 0 and (watcher.commands[-1] == ZERO or not watcher.wheeled)
+
+
+def nodes_of(watcher):
+    """The processes that have the watcher's namespace on their command line."""
+    found = []
+    for file in Path("/proc").glob("[0-9]*/cmdline"):
+        with suppress(OSError):
+            if f"__ns:={watcher.namespace}".encode() in file.read_bytes():
+                found.append(int(file.parent.name))
+    return found
+
+
+@needs_launch
+@pytest.mark.parametrize(
+    ("argument", "cause"),
+    [
+        ("rviz:=maybe", "rviz must be true or false"),
+        ("params:=nowhere.yaml", "nowhere.yaml"),
+        ("reference:=nowhere.csv", "the controller failed with status 2"),
+    ],
+)
+def test_a_launch_that_fails_says_so_and_leaves_no_node(start, argument, cause):
+    watcher = start(Robot(), kind=Observer)
+    process = launch(watcher, "mobile_robot_sim", argument)
+    assert process.wait(PATIENCE) == 1 and cause in process.log.read_text()
+    assert nodes_of(watcher) == [] and watcher.commands == []
+
+
+@needs_launch
+@pytest.mark.parametrize("victim", ["launch", "controller"])
+def test_no_node_outlives_a_killed_launch_or_controller(start, victim):
+    watcher = start(Robot(), kind=Observer)
+    process = launch(watcher, "mobile_robot_sim")
+    watcher.says("tracking")
+    controller = int(re.search(r"\[controller-.*pid \[(\d+)", process.log.read_text())[1])
+    os.kill(process.pid if victim == "launch" else controller, signal.SIGKILL)
+    assert process.wait(PATIENCE) != 0
+    watcher.wait(lambda: not nodes_of(watcher))
+
+
+@needs_launch
+def test_the_users_limits_hold_in_a_namespace_and_on_simulated_time(start, tmp_path):
+    mine = tmp_path / "mine.yaml"
+    mine.write_text("flat_controller: {ros__parameters: {command_max: [0.2, 2], speed: 0.1}}")
+    watcher = start(Robot(), kind=Observer)
+    launch(watcher, "mobile_robot_sim", f"params:={mine}", "reference:=line", "use_sim_time:=True")
+    watcher.wait(lambda: any(v > 0.09 for v, _ in watcher.commands))
+    assert watcher.last_message.header.stamp.sec < 1000
+    assert list(watcher.get("command_max")) == [0.2, 2.0]
 
 
 def test_the_demo_drives_the_circle_and_leaves_a_plot(tmp_path):

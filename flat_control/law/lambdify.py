@@ -50,17 +50,18 @@ def vectorize(
     program: Program, constants: Mapping[str, float], pivot_widths: Sequence[float] | None = None
 ) -> Callable[..., list[np.ndarray]]:
     """Like `lambdify`, for groups of shape (size, samples). Samples without a result give NaN."""
-    functions = ON_FLOATS if program.iterates else ON_ARRAYS
+    iterates = program.iterates
+    functions = ON_FLOATS if iterates else ON_ARRAYS
     function = lambdify(program, constants, functions, pivot_widths)
 
     def evaluate(*groups: Any) -> list[np.ndarray]:
         arguments = [np.asarray(group, dtype=float) for group in groups]
         count = arguments[0].shape[1]
         tables = [np.full((len(group), count), np.nan) for group in program.results.values()]
-        stride = 1 if program.iterates else BATCH
+        stride = 1 if iterates else BATCH
         for start in range(0, count, stride):
-            part = start if program.iterates else slice(start, start + stride)
-            values = [a[:, part].tolist() if program.iterates else a[:, part] for a in arguments]
+            part = start if iterates else slice(start, start + stride)
+            values = [a[:, part].tolist() if iterates else a[:, part] for a in arguments]
             with suppress(*ARITHMETIC_FAULTS), np.errstate(all="ignore"):
                 for table, group in zip(tables, function(*values), strict=True):
                     for row, value in zip(table, group, strict=True):

@@ -13,6 +13,7 @@ from flat_control.law.functions import soft_inverse
 from flat_control.machines.geometry import Vector, jacobian
 from flat_control.machines.plant import Plant
 from flat_control.planning.feedforward import Feedforward
+from flat_control.planning.riccati import riccati_gains
 
 KNOT_SPACING = 0.1  # in units of 1/bandwidth, as is the horizon
 HORIZON = 20.0
@@ -71,19 +72,21 @@ class Regulator:
         held[:, n:, n:] = np.eye(m)
         held = np.linalg.matrix_power(held, self.stride)
         horizon = min(round(HORIZON / (self._step * self.stride)), 4 * SEGMENT)
-        scaled = _riccati_gains(held[:, :n, :n], held[:, :n, n:], self._state_scale, horizon)
+        scale = self._state_scale
+        held = held[:, :n] * (scale / np.vstack([scale[1:], scale[-1:]]))[:, :, None]
+        scaled = riccati_gains(held[:, :, :n], held[:, :, n:], SEGMENT, horizon)
         unscaled = self._input_scale[:, :, None] * scaled / self._state_scale[:, None, :]
         return self._model.to_commands @ unscaled
 
     def size_of(self, gains: np.ndarray) -> np.ndarray:
         """At each knot, a norm of gains like `self.gains` that does not depend on units."""
-        scaled = np.linalg.pinv(self._model.to_commands) @ gains * self._state_scale[:, None, :]
+        scaled = self._to_inputs @ gains * self._state_scale[:, None, :]
         return np.linalg.norm(scaled / self._input_scale[:, :, None], axis=(1, 2))
 
     def decay(self, gains: np.ndarray) -> np.ndarray:
         """At each knot, the slowest decay of the error under these gains, over the bandwidth."""
-        A, B, to_commands = self._model
-        closed = np.nan_to_num(A + B @ np.linalg.pinv(to_commands) @ gains, posinf=0, neginf=0)
+        A, B, _ = self._model
+        closed = np.nan_to_num(A + B @ self._to_inputs @ gains, posinf=0, neginf=0)
         return -np.log(np.abs(np.linalg.eigvals(closed)).max(axis=1)) / self._step
 
     @cached_property
@@ -102,6 +105,13 @@ class Regulator:
         offsets /= np.hstack([-self._state_scale * self._step, output_scale])[:, None, :]
         offsets = np.concatenate([offsets[:, :n], self._model.to_commands @ offsets[:, n:]], axis=1)
         return SteadyOffsets(per_drift=offsets[:, :, :n], per_output=offsets[:, :, n:])
+
+    @cached_property
+    def _to_inputs(self) -> np.ndarray:
+        try:
+            return np.linalg.inv(self._model.to_commands)
+        except np.linalg.LinAlgError:  # the pseudo-inverse always exists, but is much slower
+            return np.linalg.pinv(self._model.to_commands)
 
     def _scaled_model(self) -> tuple[np.ndarray, np.ndarray]:
         rows = self._state_scale[:, :, None]
@@ -123,23 +133,3 @@ class Regulator:
             jacobian(lambda du: moved(states, commanded(du)), m, count),
             jacobian(commanded, m, count),
         )
-
-
-def _riccati_gains(A: np.ndarray, B: np.ndarray, scale: np.ndarray, horizon: int) -> np.ndarray:
-    """For unit weights. Segments are solved side by side, each looking `horizon` past its end."""
-    count, n, m = B.shape
-    rescale = (scale / np.vstack([scale[1:], scale[-1:]]))[:, :, None]
-    A, B = rescale * A, rescale * B
-    starts = np.arange(0, count, SEGMENT)
-    gains = np.zeros((count, m, n))
-    cost = np.tile(np.eye(n), (len(starts), 1, 1))
-    for offset in reversed(range(min(SEGMENT, count) + horizon)):
-        index = np.minimum(starts + offset, count - 1)
-        a, b = A[index], B[index]
-        weighted = b.swapaxes(1, 2) @ cost
-        gain = -np.linalg.solve(np.eye(m) + weighted @ b, weighted @ a)
-        closed = a + b @ gain
-        cost = np.eye(n) + gain.swapaxes(1, 2) @ gain + closed.swapaxes(1, 2) @ cost @ closed
-        if offset < SEGMENT:
-            gains[index] = gain
-    return gains

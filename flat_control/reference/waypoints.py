@@ -1,7 +1,5 @@
 """A smooth motion through a few timed waypoints, from rest to rest."""
 
-from itertools import pairwise
-
 import numpy as np
 from scipy.interpolate import BSpline, make_interp_spline
 
@@ -27,37 +25,48 @@ def through_waypoints(times: Array, values: Array, shifts: int, source: str) -> 
 def _without_overshoot(times: Array, column: Array, shifts: int) -> BSpline:
     """Pass the waypoints on the move, but stop where a value is held or would be overshot."""
     values = column - column[0]
-    probes = np.linspace(times[:-1], times[1:], 12)
-    middle, reach = (values[:-1] + values[1:]) / 2, np.abs(np.diff(values)) / 2
     stops = np.zeros(len(times), bool)
     stops[[0, -1]] = True
-    confined = reach == 0
-    while True:
+    confined = np.diff(values) == 0
+    excess = np.zeros(len(confined))
+    legs: dict[int, BSpline] = {}  # from each stop to the next
+    changed = np.ones(len(confined), bool)
+    while changed.any():
         stops[:-1] |= confined
         stops[1:] |= confined
-        spline = _stopping_at(np.flatnonzero(stops), times, values, shifts)
-        excess = np.abs(spline(probes) - middle).max(axis=0) - reach
-        confined = (excess > max(OVERSHOOT * np.ptp(values), excess.max() / 2)) & ~(
-            stops[:-1] & stops[1:]
-        )
-        if not confined.any():
-            return spline
+        ends = np.flatnonzero(stops)
+        for first, last in np.column_stack([ends[:-1], ends[1:]])[changed[ends[:-1]]]:
+            part = times[first : last + 1], values[first : last + 1]
+            legs[first] = _rest_to_rest(*part, shifts)
+            excess[first:last] = _overshoots(legs[first], *part)
+        # The worst first: once those are mended, the others may have gone too.
+        confined = excess > max(OVERSHOOT * np.ptp(values), excess.max() / 2)
+        changed = np.repeat(np.logical_or.reduceat(confined, ends[:-1]), np.diff(ends))
+    return _joined([legs[first] for first in sorted(legs)])
 
 
-def _stopping_at(stops: Array, times: Array, values: Array, shifts: int) -> BSpline:
+def _rest_to_rest(times: Array, values: Array, shifts: int) -> BSpline:
     degree = 2 * shifts + 1
-    rest = [(order, 0.0) for order in range(1, shifts + 1)]
-    knots, coefficients = [], []
-    for first, last in pairwise(stops):
-        run = times[first : last + 1]
-        knots.append(np.r_[[run[0]] * degree, run[:-1]])
-        if last == first + 1:
-            coefficients.append(np.repeat(values[[first, last]], shifts + 1))
-        else:
-            unit = (run - run[0]) / np.mean(np.diff(run))
-            spline = make_interp_spline(
-                unit, values[first : last + 1], degree, bc_type=(rest, rest)
-            )
-            coefficients.append(spline.c)
-    knots.append(np.full(degree + 1, times[-1]))
-    return BSpline(np.concatenate(knots), np.concatenate(coefficients), degree)
+    if len(times) == 2:
+        coefficients = np.repeat(values, shifts + 1)
+    else:
+        rest = [(order, 0.0) for order in range(1, shifts + 1)]
+        unit = (times - times[0]) / np.mean(np.diff(times))
+        coefficients = make_interp_spline(unit, values, degree, bc_type=(rest, rest)).c
+    knots = np.concatenate([[times[0]] * degree, times, [times[-1]] * degree])
+    return BSpline.construct_fast(knots, coefficients, degree)
+
+
+def _overshoots(spline: BSpline, times: Array, values: Array) -> Array:
+    """How far `spline` goes beyond the values at the ends of each step."""
+    if len(times) == 2:
+        return np.zeros(1)
+    probes = spline(np.linspace(times[:-1], times[1:], 12))
+    middle, reach = (values[:-1] + values[1:]) / 2, np.abs(np.diff(values)) / 2
+    return np.abs(probes - middle).max(axis=0) - reach
+
+
+def _joined(legs: list[BSpline]) -> BSpline:
+    degree = legs[0].k
+    knots = [*(leg.t[: -degree - 1] for leg in legs), legs[-1].t[-degree - 1 :]]
+    return BSpline(np.concatenate(knots), np.concatenate([leg.c for leg in legs]), degree)

@@ -12,6 +12,7 @@ from flat_control.reference.reference import Reference
 
 STEP = 0.05  # s over which speeds are measured
 MOST_STEPS = 20_000
+MOST_POINTS = 1000  # of a file, that are kept for plots
 NOTABLE = 0.1  # m: a shorter way in reverse, or a smaller departure from the points, is not told
 
 
@@ -32,10 +33,12 @@ def with_account(
     step = reference.duration / count or np.inf
     motion = _of_route(rows, step) if reference.poses else _of_outputs(rows, step, needs)
     timing = "timed" if reference.timed else "without times"
+    origin = reference.origin
     reference.origin = Origin(
         f"{what}; {timing}; {reference.duration:.4g} s, {motion}",
-        (*notes, *reference.origin.notes, *_idle_settings(reference, needs)),
-        reference.origin.points,
+        (*notes, *origin.notes, *_idle_settings(reference, needs)),
+        _thinned(origin.points),
+        _thinned(origin.times),
     )
     return reference
 
@@ -52,6 +55,13 @@ def departures(reference: Reference, times: Array, xy: Array) -> Iterator[str]:
             f"{distances.max():.2g} m from the given positions, to leave out what cannot be "
             "driven: drift while parked, a jump or a sharp corner"
         )
+
+
+def _thinned(rows: Array | None) -> Array | None:
+    """A copy, so that a long file need not stay in memory."""
+    if rows is None:
+        return None
+    return rows[np.linspace(0, len(rows) - 1, min(len(rows), MOST_POINTS)).round().astype(int)]
 
 
 def _of_route(poses: Array, step: float) -> str:

@@ -9,4 +9,5 @@ from flat_control.reference.motion import Array
 class Origin:
     summary: str = ""  # one line that says what was read
     notes: tuple[str, ...] = ()  # guesses, and settings that had no effect
-    points: Array | None = None  # a route's own positions, shape (n, 2)
+    points: Array | None = None  # its own: x and y of a route, or else rows of the flat output
+    times: Array | None = None  # of rows of the flat output

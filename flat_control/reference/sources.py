@@ -25,13 +25,14 @@ def load_reference(path_or_name: str | Path, needs: Needs) -> Reference:
     content = read_reference(path_or_name, needs)
     if isinstance(content, Outputs):
         reference = from_timed_outputs(content.times, content.values, needs, source)
-        rows = len(content.times)
+        reference.origin = Origin(points=content.values, times=content.times - content.times[0])
     elif content.times is None:
         reference = from_path(content.xy, content.yaw, content.speeds, needs, source)
-        reference.origin, rows = Origin(points=content.xy), len(content.xy)
+        reference.origin = Origin(points=content.xy)
     else:
         reference = from_timed_poses(content.times, content.xy, content.yaw, needs, source)
         notes = list(departures(reference, content.times, content.xy))
-        reference.origin, rows = Origin(notes=tuple(notes), points=content.xy), len(content.xy)
+        reference.origin = Origin(notes=tuple(notes), points=content.xy)
+    rows = len(content.values if isinstance(content, Outputs) else content.xy)
     what = f"{rows:,} row{'s' * (rows > 1)} of {content.account}"
     return with_account(reference, needs, what, content.notes)

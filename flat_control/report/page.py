@@ -14,6 +14,7 @@ from matplotlib.figure import Figure
 from flat_control.files import write_bytes, write_text
 from flat_control.report.plots import STYLE, Panel, panels
 from flat_control.report.run import OutputError, Run
+from flat_control.report.words import settings_in_words
 from flat_control.settings import Settings
 
 _WIDTH = 10.0  # inches
@@ -24,6 +25,7 @@ class Picture(NamedTuple):
     title: str
     draw: Callable[[Any], None]  # on a matplotlib figure or subfigure
     height: float  # inches
+    caption: str = ""
 
 
 class Page(NamedTuple):
@@ -56,7 +58,7 @@ def write_page(page: Page, path: str | Path) -> None:
         notes="\n".join(f'<p class="note {kind}">{escape(text)}</p>' for kind, text in page.notes),
         figures=_table(page.figures),
         panels="\n".join(map(_section, page.pictures)),
-        settings=_table(_settings(page.settings)),
+        settings=_table(settings_in_words(page.settings)),
     )
     write_text(path, text, OutputError)
 
@@ -76,7 +78,9 @@ def write_pictures(pictures: Sequence[Picture], path: str | Path) -> None:
 
 def _pictures(run: Run) -> list[Picture]:
     def of_run(panel: Panel) -> Picture:
-        return Picture(panel.title, lambda figure: panel.draw(figure, run), panel.height)
+        return Picture(
+            panel.title, lambda figure: panel.draw(figure, run), panel.height, panel.caption
+        )
 
     return list(map(of_run, panels(run)))
 
@@ -91,8 +95,8 @@ def _section(panel: Picture) -> str:
         text = io.StringIO()
         figure.savefig(text, format="svg", metadata=_NO_METADATA)
     svg = text.getvalue().partition("<svg")[2]
-    title = panel.title
-    return f'<section><h2>{title}</h2><svg role="img" aria-label="{title}"{svg}</section>'
+    title, caption = panel.title, panel.caption and f"<p>{escape(panel.caption)}</p>"
+    return f'<section><h2>{title}</h2>{caption}<svg role="img" aria-label="{title}"{svg}</section>'
 
 
 def _notes(run: Run) -> list[tuple[str, str]]:
@@ -102,24 +106,6 @@ def _notes(run: Run) -> list[tuple[str, str]]:
     if run.failure:
         notes.insert(0, ("failure", str(run.failure)))
     return notes
-
-
-def _settings(given: Settings) -> dict[str, str]:
-    settings = {}
-    for name, declaration in given.declarations().items():
-        if (value := getattr(given, name)) not in (None, {}):
-            settings[name] = f"{_plain(value)} {declaration.unit}".strip()
-    return settings
-
-
-def _plain(value: Any) -> str:
-    if isinstance(value, Mapping):
-        return ", ".join(f"{name} = {_plain(item)}" for name, item in value.items())
-    if isinstance(value, tuple):
-        return f"[{', '.join(map(_plain, value))}]"
-    if isinstance(value, float | complex):
-        return f"{value if value.imag else value.real:g}"
-    return str(value).lower()
 
 
 def _table(rows: Mapping[str, str]) -> str:

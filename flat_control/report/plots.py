@@ -10,6 +10,13 @@ from flat_control.report.run import Array, Run
 ACTUAL = {"color": "#1667b8", "linewidth": 1.3, "zorder": 3}
 REFERENCE = {"color": "#b4bcc6", "linewidth": 3.5, "solid_capstyle": "round", "zorder": 2}
 RECORDED = {"color": "#e8890c", "linewidth": 1.0, "zorder": 2.5}
+POINTS = {
+    "color": "#e8890c",
+    "linestyle": "",
+    "marker": ".",
+    "label": "given points",
+    "zorder": 2.7,
+}
 LIMIT = {"color": "#c62f2f", "linewidth": 0.9, "linestyle": "--"}
 LAW_COLORS = {"eta": "#1667b8", "blend": "#7fb0de", "regular": "#2e9477", "rest": "#b4bcc6"}
 
@@ -29,12 +36,17 @@ STYLE: dict[Any, Any] = {
     "svg.hashsalt": "flat_control",  # the same run gives the same bytes
 }
 _POINTS = 4000
+_LAWS = (
+    "eta is the tracking law derived from the model. regular is a linear-quadratic regulator, "
+    "which takes over where eta is ill-conditioned or far off, and blend is a mix of the two."
+)
 
 
 class Panel(NamedTuple):
     title: str
     draw: Callable[[Any, Run], None]
     height: float  # inches
+    caption: str = ""
 
 
 def panels(run: Run) -> list[Panel]:
@@ -44,7 +56,7 @@ def panels(run: Run) -> list[Panel]:
         Panel("Path", _path, 5.0) if run.machine.position else tracking,
         Panel("Errors", _errors, margin + row * len(_error_series(run))),
         Panel("Commands", _commands, margin + row * len(run.law.commands)),
-        Panel("Active law", _active_law, margin + 0.28 * len(set(run.steps["active_law"]))),
+        Panel("Active law", _active_law, margin + 0.28 * len(set(run.steps["active_law"])), _LAWS),
         Panel("Timing", _timing, margin + 0.8 * row * len(_timing_series(run))),
     ]
     return every if len(run.steps) else []
@@ -59,6 +71,8 @@ def _path(figure: Any, run: Run) -> None:
     ):
         x, y = run.column(field, "x"), run.column(field, "y")
         axes.plot(x[::stride], y[::stride], label=label, **style)
+    if run.origin.points is not None and run.origin.times is None:
+        _points(axes, *run.origin.points.T)
     known = np.flatnonzero(np.isfinite(x))
     for index, marker, label in ((known[:1], "o", "start"), (known[-1:], "x", "end")):
         axes.plot(x[index], y[index], marker, color="#1f2328", fillstyle="none", label=label)
@@ -72,7 +86,14 @@ def _tracking(figure: Any, run: Run) -> None:
     for axes, name in zip(rows, run.tracked, strict=True):
         _line(axes, run, run.column("reference_state", name), label="reference", **REFERENCE)
         _line(axes, run, run.column("state", name), label="machine", **ACTUAL)
+        points, times = run.origin.points, run.origin.times
+        if points is not None and times is not None and name in run.law.outputs:
+            _points(axes, times, points[:, run.law.outputs.index(name)])
     _legend(*rows)
+
+
+def _points(axes: Any, x: Array, y: Array) -> None:
+    axes.plot(x, y, markersize=9 if len(x) < 100 else 4, markeredgewidth=0, **POINTS)
 
 
 def _error_series(run: Run) -> dict[str, Array]:

@@ -10,6 +10,8 @@ from numpy.typing import NDArray
 from flat_control.errors import FlatControlError
 from flat_control.law.law import Law
 from flat_control.machines.kinds import machine_of
+from flat_control.reference.origin import Origin
+from flat_control.reference.reference import Reference
 from flat_control.settings import Settings
 
 Array = NDArray[np.float64]
@@ -62,6 +64,13 @@ class Run:
         self.recorded_whole = False  # whether a step without a recorded command had none
         self.verdict: Verdict | None = None
         self.failure: FlatControlError | None = None
+        self.origin = Origin()
+        self.conditions: dict[str, str] = {}  # how a simulated machine differs from the ideal one
+
+    def tell_of(self, reference: Reference) -> None:
+        """Have the figures, notes and plots show what the run's reference was made from."""
+        self.origin = reference.origin
+        self.notes[:0] = self.origin.notes
 
     @property
     def tracked(self) -> tuple[str, ...]:
@@ -98,6 +107,8 @@ class Run:
         times = self.steps["t"]
         span = f"{len(times):,} in {np.ptp(times) if len(times) else 0:.5g} s"
         return {
+            **({"reference": self.origin.summary} if self.origin.summary else {}),
+            **self.conditions,
             "steps": f"{span}, at T = {self.sample_time:g} s",
             **dict(self._error_figures()),
             **dict(self._command_figures()),

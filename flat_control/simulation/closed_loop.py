@@ -13,6 +13,7 @@ from flat_control.law.lambdify import ARITHMETIC_FAULTS
 from flat_control.machines.plant import Plant
 from flat_control.progress import with_progress
 from flat_control.report.run import Array, Run, Step
+from flat_control.report.words import settings_in_words
 from flat_control.settings import setting
 from flat_control.simulation.machine import PlantDrive, SimulatedMachine
 
@@ -63,9 +64,16 @@ def simulate(controller: Controller, scenario: Scenario, listener: Listener | No
     law = controller.law
     title = f"Simulation of {law.name} on {controller.reference.source}"
     run = Run(title, law, controller.settings, steps())
+    run.tell_of(controller.reference)
+    run.conditions["simulated machine"] = _flaws(scenario)
     if failure:
         run.failure = type(failure)(f"the run failed after {len(run.steps):,} steps: {failure}")
     return run
+
+
+def _flaws(scenario: Scenario) -> str:
+    flaws = {"noise": "none", **settings_in_words(scenario)}
+    return "; ".join(f"{name} {text}" for name, text in flaws.items() if name != "duration")
 
 
 def _closed_loop(

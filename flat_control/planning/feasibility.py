@@ -1,21 +1,36 @@
 """Refuses, before anything moves, a reference whose feedforward breaks a limit or is singular."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from itertools import count
+from typing import NamedTuple
 
 import numpy as np
 
 from flat_control.errors import BadReferenceError
 from flat_control.limits import Limits
-from flat_control.planning.feedforward import Feedforward
+from flat_control.planning.pieces import Cutter, Piece
 from flat_control.planning.windows import Grid
+from flat_control.progress import with_progress
 
 TOLERANCE = 0.01  # of the limit: a reference may run right at it
 MOST_SLOWING = 100.0
+HALVINGS = 5  # of the range in which the slowing that is needed lies
 TRIAL_SAMPLES = 20_000
 # A pivot this small beside its value at the operating point is zero, but for rounding.
 ZERO_PIVOT = 1e-8
+
+
+class Demand(NamedTuple):
+    """What a piece asks of one limit, from its first kept sample on.
+
+    The arrays stop short of the reference's end by the sample at rest, and by a rate's span.
+    """
+
+    limit: str  # what breaking it means, in words
+    values: np.ndarray  # the command, or the size of its rate
+    excess: np.ndarray  # in the same unit; positive where the limit and its tolerance are passed
 
 
 class Feasibility:
@@ -26,60 +41,52 @@ class Feasibility:
         # Feedback absorbs a rate limit that binds more briefly than this.
         self._brief = 0.25 / rate
 
-    def holds(self, grid: Grid, feedforward: Feedforward) -> bool:
-        return bool(feedforward.reachable.all()) and not self._violation(grid, feedforward)
+    def holds(self, piece: Piece) -> bool:
+        return not self.breaches(piece).size
 
-    def check_regular(self, grid: Grid, regular: np.ndarray, advice: str) -> None:
-        if not regular.all():
-            time = grid.phase + grid.sample_time * int(regular.argmin())
-            raise BadReferenceError(
-                f"{self._source}: at t = {time:.2f} s the reference meets a singularity of the "
-                f"law; {advice}"
-            )
+    def breaches(self, piece: Piece) -> np.ndarray:
+        """The samples that break a limit, or at which no command follows the reference."""
+        broken = ~piece.feedforward.reachable[piece.kept]
+        for demand in self.demands(piece):
+            broken[: len(demand.excess)] |= demand.excess > 0
+        return piece.samples.start + np.flatnonzero(broken)
 
-    def check_limits(
-        self, grid: Grid, feedforward: Feedforward, build: Callable[[Grid], Feedforward]
-    ) -> None:
-        violation = self._violation(grid, feedforward)
-        if violation is None:
-            return
-        factor = self._slowing_needed(grid, build)
-        advice = f"It would pass {factor:g} times slower" if factor else "No slower pace would pass"
-        raise BadReferenceError(f"{self._source}: {violation}. {advice}")
-
-    def _violation(self, grid: Grid, feedforward: Feedforward) -> str | None:
-        """The earliest."""
-        found: list[tuple[int, str]] = []
-        span = max(round(self._brief / grid.sample_time), 1)
-        limits = self._limits
-        for name, values, low, high, rate in zip(
-            self._commands,
-            feedforward.commands[:, :-1],
-            limits.low,
-            limits.high,
-            limits.rate,
-            strict=True,
+    def demands(self, piece: Piece) -> Iterator[Demand]:
+        """For each command: on its minimum, on its maximum and on its rate."""
+        span = max(round(self._brief / piece.sample_time), 1)
+        limits, commands = self._limits, piece.feedforward.commands[:, :-1]
+        for name, command, low, high, rate in zip(
+            self._commands, commands, limits.low, limits.high, limits.rate, strict=True
         ):
             slack = TOLERANCE * max((abs(b) for b in (low, high) if math.isfinite(b)), default=0)
-            slopes = np.abs(values[span:] - values[:-span]) / (span * grid.sample_time)
-            for excess, shown, need in (
-                (low - slack - values, values, f"{name} below command_min = {low:g}"),
-                (values - high - slack, values, f"{name} above command_max = {high:g}"),
-                (
-                    slopes / (1 + TOLERANCE) - rate,
-                    slopes,
-                    f"{name} to change faster than command_rate = {rate:g}",
-                ),
-            ):
-                if (excess > 0).any():
-                    worst = shown[np.nanargmax(excess)]
-                    found.append((int((excess > 0).argmax()), f"{need}, at worst {worst:.3g}"))
-        if not found:
-            return None
-        index, need = min(found)
-        return f"at t = {grid.phase + index * grid.sample_time:.2f} s the reference needs {need}"
+            values = command[piece.kept]
+            slopes = np.abs(command[span:] - command[:-span])[piece.kept] / (
+                span * piece.sample_time
+            )
+            yield Demand(f"{name} below command_min = {low:g}", values, low - slack - values)
+            yield Demand(f"{name} above command_max = {high:g}", values, values - high - slack)
+            too_fast = f"{name} to change faster than command_rate = {rate:g}"
+            yield Demand(too_fast, slopes, slopes / (1 + TOLERANCE) - rate)
 
-    def _slowing_needed(self, grid: Grid, build: Callable[[Grid], Feedforward]) -> float | None:
+    def refusal(self, grid: Grid, pieces: Iterable[Piece], cutter: Cutter) -> BadReferenceError:
+        """For pieces that break a limit: the earliest breach, its worst, and what would pass."""
+        earliest: dict[str, int] = {}
+        worst: dict[str, tuple[float, float]] = {}
+        for piece in pieces:
+            for limit, values, excess in self.demands(piece):
+                if (excess > 0).any():
+                    earliest.setdefault(limit, piece.samples.start + int((excess > 0).argmax()))
+                    here = np.nanmax(excess), values[np.nanargmax(excess)]
+                    worst[limit] = max(worst.get(limit, here), here)
+        index, limit = min((index, limit) for limit, index in earliest.items())
+        factor = self._slowing_needed(grid, cutter)
+        advice = f"It would pass {factor:g} times slower" if factor else "No slower pace would pass"
+        return BadReferenceError(
+            f"{self._source}: at t = {grid.phase + index * grid.sample_time:.2f} s the reference "
+            f"needs {limit}, at worst {worst[limit][1]:.3g}. {advice}"
+        )
+
+    def _slowing_needed(self, grid: Grid, cutter: Cutter) -> float | None:
         def passes(factor: float) -> bool:
             coarsening = max(grid.count * factor / max(grid.count, TRIAL_SAMPLES), 1)
             slow = replace(
@@ -88,18 +95,30 @@ class Feasibility:
                 duration=grid.duration * factor,
                 sample_time=grid.sample_time * coarsening,
             )
-            return self.holds(slow, build(slow))
+            return all(map(self.holds, cutter.pieces(slow)))
 
-        failing, passing = 1.0, 2.0
-        while not passes(passing):
-            failing, passing = passing, passing * 2
-            if passing > MOST_SLOWING:
+        # The factor doubles until one passes, and then the range is halved.
+        failing, passing, halvings = 1.0, math.inf, 0
+        for _ in with_progress(count(), None, f"trying slower paces for {self._source}"):
+            halvings += math.isfinite(passing)
+            factor = min(2 * failing, (failing + passing) / 2)
+            if factor > MOST_SLOWING:
                 return None
-        for _ in range(5):
-            middle = (failing + passing) / 2
-            failing, passing = (failing, middle) if passes(middle) else (middle, passing)
+            failing, passing = (failing, factor) if passes(factor) else (factor, passing)
+            if halvings == HALVINGS:
+                break
         # Rounded up, and past the tolerance, which a slower copy of a file should not need.
         return math.ceil(passing * (1 + TOLERANCE) * 20) / 20
+
+
+def check_regular(source: str, grid: Grid, piece: Piece, regular: np.ndarray, advice: str) -> None:
+    """`regular` has an entry for each column of the piece but the last."""
+    regular = regular[piece.kept]
+    if not regular.all():
+        time = grid.phase + grid.sample_time * (piece.samples.start + int(regular.argmin()))
+        raise BadReferenceError(
+            f"{source}: at t = {time:.2f} s the reference meets a singularity of the law; {advice}"
+        )
 
 
 def away_from_zero(pivots: np.ndarray, usual: np.ndarray) -> np.ndarray:

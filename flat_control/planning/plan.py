@@ -1,160 +1,161 @@
 """All that can be known before the machine moves, so that a step only has to look it up."""
 
-from functools import partial
-from typing import NamedTuple
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import cached_property
+from operator import mul
 
 import numpy as np
 
-from flat_control.errors import BadReferenceError
 from flat_control.law.poles import coefficients_for
 from flat_control.limits import Limits
 from flat_control.machines.gauge import Row
 from flat_control.machines.geometry import Vector
 from flat_control.machines.plant import Plant
-from flat_control.planning.feasibility import Feasibility, away_from_zero
-from flat_control.planning.feedforward import Feedforward, from_flat_output, usual_pivots
-from flat_control.planning.from_poses import from_poses
-from flat_control.planning.kinks import rounded_off
+from flat_control.planning.course import Course
+from flat_control.planning.feasibility import Feasibility, away_from_zero, check_regular
+from flat_control.planning.pieces import Piece
 from flat_control.planning.regulator import Regulator
-from flat_control.planning.rows import RowTable
+from flat_control.planning.rows import ModelSample, RowTable, model_columns, row_columns
+from flat_control.planning.storage import Table, new_table
 from flat_control.planning.trust import EtaOnReference
 from flat_control.planning.windows import Grid
+from flat_control.progress import with_progress
 from flat_control.reference.reference import Reference
 from flat_control.settings import Settings
 from flat_control.tuning import error_recurrences, response_rate
 
-MAX_STEPS = 5_000_000
-
-
-class ModelSample(NamedTuple):
-    """The discrete model on the reference: what η takes and gives when there is no error."""
-
-    state: list[float]
-    inputs: list[float]
-    command: list[float]
-    past: list[float]
+Samples = tuple[np.ndarray, np.ndarray, np.ndarray]
+"""Times, and for each a row of the states and a row of the commands."""
 
 
 class Plan:
     """The feedforward, the regular law's gains, and how far η can be trusted at each sample.
 
     Sample k is at the time `phase + k*T`. The `last` one stands for all time after the reference.
-    With `own_frames`, η's model is at the origin at every sample.
+    With `own_frames`, η's model is at the origin at every sample. Samples can be read in any order.
     """
+
+    last: int
 
     def __init__(
         self, plant: Plant, reference: Reference, settings: Settings, limits: Limits, phase: float
     ) -> None:
         law = plant.law
-        self._plant = plant.for_arrays(plant.sample_time)
-        self._limits = limits
+        self._source, self._phase = reference.source, phase
         self._exact = exact = settings.mode == "exact"
         self.bandwidth = response_rate(law, settings)
         self.coefficients = coefficients_for(error_recurrences(law, settings))
         self._feasibility = Feasibility(reference.source, law.commands, limits, self.bandwidth)
-        grid = Grid(reference.at, reference.duration, plant.sample_time, phase)
-        _check_shape(plant, reference, grid)
-
         with np.errstate(all="ignore"):
-            poses = reference.poses
-            if plant.machine.routes and not (poses or exact):
-                grid, poses = self._as_poses(grid), True
-            self.own_frames = poses and not exact
-            build = partial(self._build, poses)
-            as_given = poses or exact or reference.spacing is not None
-            self._feedforward = feedforward = build(grid) if as_given else self._without_kinks(grid)
-            eta = EtaOnReference(self._plant, self.coefficients, feedforward)
-            self._check_regular(grid, eta)
-            self._feasibility.check_limits(grid, feedforward, build)
-            self._times = grid.times(feedforward.states.shape[1])
-            self.last = len(self._times) - 1
-            self._regulator = Regulator(self._plant, feedforward, self.bandwidth)
-            trust = 1.0 if exact else eta.trust(self._regulator, self.bandwidth, self.own_frames)
-            self._rows = RowTable(law, feedforward, eta.pivots, trust)
-            if settings.integral or (settings.max_error and not (exact or poses)):
-                _ = self._regulator.steady_offsets  # now, so that no step has to wait for them
+            course = Course(plant, reference, limits, self.bandwidth, phase, exact=exact)
+            self._plant, self._cutter = course.plant, course.cutter
+            self.own_frames = course.poses and not exact
+            self._needs_offsets = settings.integral or (
+                settings.max_error and not (exact or course.poses)
+            )
+            if self._cutter.count(course.grid) > 1:
+                self._cut_at_knots(course.grid)
+            if not any(self._tabulate(grid) for grid in course.grids()):
+                pieces = self._regular_pieces(course.grid)
+                raise self._feasibility.refusal(course.grid, pieces, self._cutter)
 
     def row(self, k: int) -> Row:
         return self._rows.at(k)
 
     def model_sample(self, k: int) -> ModelSample:
         """Past either end, that end's."""
-        feedforward, k = self._feedforward, min(max(k, 0), self.last)
-        return ModelSample(
-            feedforward.model_states[:, k].tolist(),
-            feedforward.model_inputs[:, k].tolist(),
-            feedforward.model_commands[:, k].tolist(),
-            feedforward.past[:, k].tolist(),
-        )
+        return self._model_samples.at(min(max(k, 0), self.last))
 
     def correction(self, k: int, offset: Vector) -> list[float]:
         """What the regular law adds to the feedforward for a state that is off by `offset`."""
-        gains, stride = self._regulator.gains, self._regulator.stride
+        gains, stride = self._at_knots["gains"], self._stride
         knot, past_knot = divmod(k, stride)
-        correction = gains[knot] @ offset
-        if past_knot:
-            correction += (gains[knot + 1] @ offset - correction) * past_knot / stride
-        return correction.tolist()
+        here = [sum(map(mul, row, offset)) for row in gains[knot].tolist()]
+        if not past_knot:
+            return here
+        return [
+            a + (sum(map(mul, row, offset)) - a) * past_knot / stride
+            for a, row in zip(here, gains[knot + 1].tolist(), strict=True)
+        ]
 
     def per_drift(self, k: int) -> np.ndarray:
-        return self._regulator.steady_offsets.per_drift[k // self._regulator.stride]
+        return self._at_knots["per_drift"][k // self._stride]
 
     def per_output(self, k: int) -> np.ndarray:
-        return self._regulator.steady_offsets.per_output[k // self._regulator.stride]
+        return self._at_knots["per_output"][k // self._stride]
 
-    def whole(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The times, and for each a row of the states and a row of the commands."""
-        return self._times.view(), self._feedforward.states.T, self._feedforward.commands.T
+    def samples(self, first: int = 0, stop: int | None = None, every: int = 1) -> Samples:
+        """Those of the slice `first:stop:every`. It takes memory for these alone."""
+        chosen = range(self.last + 1)[first:stop:every]
+        indices = np.arange(chosen.start, chosen.stop, chosen.step)
+        times = self._phase + self._plant.sample_time * indices
+        return times, self._rows.field("state", chosen), self._rows.field("command", chosen)
 
-    def _build(self, poses: bool, grid: Grid) -> Feedforward:
-        plant = self._plant
-        if grid.sample_time != plant.sample_time:
-            plant = plant.for_arrays(grid.sample_time)
-        if poses:
-            return from_poses(plant, grid, self._limits, exact=self._exact)
-        return from_flat_output(plant, grid, exact=self._exact)
+    def whole(self) -> Samples:
+        times, states, commands = self._whole
+        return times.view(), states.view(), commands.view()
 
-    def _as_poses(self, grid: Grid) -> Grid:
-        feedforward = from_flat_output(self._plant, grid, exact=True)
-        clear = away_from_zero(feedforward.pivots, usual_pivots(self._plant))
-        advice = (
-            "where the robot does not turn, the flat output does not say where it is. Give poses"
-        )
-        self._feasibility.check_regular(grid, feedforward.reachable & clear, advice)
-        return grid.through(feedforward.states[:, :-1].T)
+    @cached_property
+    def _whole(self) -> Samples:
+        return self.samples()
 
-    def _without_kinks(self, grid: Grid) -> Feedforward:
-        """The first feedforward that the machine can follow; failing that, the reference's own."""
-        own = self._build(False, grid)
-        if self._feasibility.holds(grid, own):
-            return own
-        others = (self._build(False, smooth) for smooth in rounded_off(grid, self.bandwidth))
-        return next((other for other in others if self._feasibility.holds(grid, other)), own)
+    def _cut_at_knots(self, grid: Grid) -> None:
+        """So that the knots of each piece are those that the whole reference would have."""
+        start = self._cutter.build(replace(grid, duration=grid.phase + 8 * grid.sample_time))
+        stride = Regulator(self._plant, start, self.bandwidth).stride
+        self._cutter = replace(self._cutter, stride=stride)
 
-    def _check_regular(self, grid: Grid, eta: EtaOnReference) -> None:
-        regular, advice = self._feedforward.reachable, "no finite command follows it there"
+    def _pieces(self, grid: Grid, doing: str) -> Iterator[Piece]:
+        pieces, count = self._cutter.pieces(grid), self._cutter.count(grid)
+        return with_progress(pieces, count, f"{doing} {self._source}")
+
+    def _tabulate(self, grid: Grid) -> bool:
+        """Fills the tables, unless it turns out that the machine cannot follow `grid`."""
+        for piece in self._pieces(grid, "preparing"):
+            if not self._feasibility.holds(piece):
+                return False
+            eta = EtaOnReference(self._plant, self.coefficients, piece.feedforward)
+            self._check_regular(grid, piece, eta)
+            self._keep(piece, eta, room=grid.count + 2)  # with the reference's very end, and rest
+        return True
+
+    def _keep(self, piece: Piece, eta: EtaOnReference, room: int) -> None:
+        feedforward = piece.feedforward
+        regulator = Regulator(self._plant, feedforward, self.bandwidth)
+        trust = 1.0 if self._exact else eta.trust(regulator, self.bandwidth, self.own_frames)
+        rows = row_columns(self._plant.law, feedforward, eta.pivots, trust)
+        model_samples = model_columns(feedforward)
+        at_knots = {} if self._exact else {"gains": regulator.gains}
+        if self._needs_offsets:
+            at_knots |= regulator.steady_offsets._asdict()
+
+        if piece.samples.start == 0:
+            self._stride = regulator.stride
+            self._rows = RowTable(Row, rows, room)
+            self._model_samples = RowTable(ModelSample, model_samples, room)
+            self._at_knots: dict[str, Table] = {
+                name: new_table((room // self._stride + 2, *values.shape[1:]))
+                for name, values in at_knots.items()
+            }
+        self._rows.put(piece, rows)
+        self._model_samples.put(piece, model_samples)
+        # Those of the margin ahead are written too, and the next piece replaces them.
+        skipped, first = piece.kept.start // self._stride, piece.samples.start // self._stride
+        for name, values in at_knots.items():
+            self._at_knots[name][first : first + len(values) - skipped] = values[skipped:]
+        self.last = piece.samples.stop - 1
+
+    def _regular_pieces(self, grid: Grid) -> Iterator[Piece]:
+        for piece in self._pieces(grid, "checking"):
+            eta = EtaOnReference(self._plant, self.coefficients, piece.feedforward)
+            self._check_regular(grid, piece, eta)
+            yield piece
+
+    def _check_regular(self, grid: Grid, piece: Piece, eta: EtaOnReference) -> None:
+        regular, advice = piece.feedforward.reachable, "no finite command follows it there"
         if self._exact:
             regular = regular & away_from_zero(eta.pivots, eta.usual_pivots)
             advice = "mode: auto may follow it all the same"
-        self._feasibility.check_regular(
-            grid, regular, f"{advice}. `flat-control analyze` lists the singularities"
-        )
-
-
-def _check_shape(plant: Plant, reference: Reference, grid: Grid) -> None:
-    law, columns = plant.law, reference.at([0.0]).shape[1]
-    if reference.poses and not plant.machine.routes:
-        raise BadReferenceError(
-            f"{reference.source}: holds poses, but {law.name} is not a wheeled robot; "
-            f"it needs {', '.join(law.outputs)}"
-        )
-    if not reference.poses and columns != len(law.outputs):
-        raise BadReferenceError(
-            f"{reference.source}: has {columns} column(s), but the flat output of {law.name} is "
-            f"{', '.join(law.outputs)}"
-        )
-    if grid.count > MAX_STEPS:
-        raise BadReferenceError(
-            f"{reference.source}: {reference.duration:g} s at sample_time {grid.sample_time:g} is "
-            f"past the limit of {MAX_STEPS:,} steps; split it"
-        )
+        advice += ". `flat-control analyze` lists the singularities"
+        check_regular(self._source, grid, piece, regular, advice)

@@ -1,0 +1,106 @@
+"""A reference that is prepared in pieces gives the plan that it would give in one."""
+
+import copy
+import gc
+import os
+import tracemalloc
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from laws import law_of
+
+import flat_control as fc
+from flat_control.errors import BadReferenceError
+from flat_control.planning import pieces, storage
+
+TIMES = np.arange(0, 61, 6.0)
+FLIGHT = fc.Reference.from_waypoints(TIMES, np.c_[0.1 * np.sin(TIMES), TIMES / 6])
+EIGHT = fc.Reference.figure_eight(12.0, 0.5)
+
+
+def cut_small(monkeypatch):
+    monkeypatch.setattr(pieces, "FEWEST_SAMPLES", 1)
+    monkeypatch.setattr(pieces, "MOST_SAMPLES", 1)
+    monkeypatch.setattr(storage, "LARGEST_IN_MEMORY", 0)
+
+
+def commands_beside(controller, T):
+    """For states that are always a little off, so that the gains count too."""
+    times = T * np.arange(round(controller.duration / T) + 5)
+    off = 0.01 * np.cos(np.arange(len(controller.start_state)))
+    return np.array([controller.step(t, controller.reference_state(t) + off) for t in times])
+
+
+@pytest.mark.parametrize(
+    ("model", "reference", "options", "tolerance"),
+    [
+        ("helicopter", FLIGHT, {"sample_time": 0.02, "integral": True}, 1e-5),
+        ("helicopter", FLIGHT, {"sample_time": 0.02, "mode": "exact", "integral": True}, 1e-9),
+        ("mobile_robot", EIGHT, {"sample_time": 0.02, "input_delay": 0.03}, 1e-3),
+    ],
+)
+def test_pieces_give_the_commands_of_the_whole(model, reference, options, tolerance, monkeypatch):
+    whole = fc.Controller(law_of(model), reference, **options)
+    cut_small(monkeypatch)
+    cut = fc.Controller(law_of(model), reference, **options)
+    for ours, theirs in zip(cut.feedforward(), whole.feedforward(), strict=True):
+        assert np.abs(ours - theirs).max() < tolerance
+    assert np.abs(commands_beside(cut, 0.02) - commands_beside(whole, 0.02)).max() < tolerance
+
+
+def test_a_breach_near_the_end_is_refused_in_the_same_words(monkeypatch):
+    times = np.array([0, 20, 40, 45, 47.0])
+    hasty = fc.Reference.from_waypoints(times, np.c_[[0, 0.1, 0, 0, 0.3], 0 * times])
+    gentle = fc.Controller(law_of("helicopter"), hasty).feedforward()[2][: 45 * 50].max()
+    refusals = []
+    for _ in range(2):
+        with pytest.raises(BadReferenceError, match=r"t = 4[5-7]\..*times slower") as refusal:
+            fc.Controller(law_of("helicopter"), hasty, command_max=[1.1 * gentle] * 2)
+        refusals.append(str(refusal.value))
+        cut_small(monkeypatch)
+    assert refusals[0] == refusals[1]
+
+
+def test_memory_does_not_grow_with_the_reference(monkeypatch):
+    cut_small(monkeypatch)
+    law, peaks = law_of("mobile_robot"), []
+    for length in (10.0, 40.0):
+        tracemalloc.start()
+        fc.Controller(law, fc.Reference.line(length), sample_time=0.05)
+        peaks.append(tracemalloc.get_traced_memory()[1])
+        tracemalloc.stop()
+    assert peaks[1] < 2 * peaks[0]
+
+
+@pytest.mark.skipif(not os.path.isdir("/proc/self/fd"), reason="counts open files as Linux does")
+def test_the_files_go_with_the_last_copy_of_their_controller(monkeypatch):
+    cut_small(monkeypatch)
+    law = law_of("mobile_robot")
+    gc.collect()
+    before = len(os.listdir("/proc/self/fd"))
+    twin = copy.deepcopy(fc.Controller(law, fc.Reference.line(2.0)))
+    assert len(os.listdir("/proc/self/fd")) > before
+    assert twin.reference_state(60.0)[0] == pytest.approx(2.0)
+    del twin
+    gc.collect()
+    assert len(os.listdir("/proc/self/fd")) == before
+
+
+def test_without_room_on_a_disk_the_table_stays_in_memory(monkeypatch):
+    def full(*_):
+        raise OSError("No space left on device")
+
+    monkeypatch.setattr(os, "posix_fallocate", full, raising=False)
+    assert isinstance(storage.new_table((1_000_000, 3)), np.ndarray)
+
+
+@settings(max_examples=20, derandomize=True, deadline=None)
+@given(st.lists(st.integers(-700, 699), min_size=2, max_size=30))
+def test_a_table_in_a_file_reads_like_an_array_in_any_order(indices):
+    array = np.arange(700 * 6.0).reshape(700, 2, 3)
+    table = storage.FileTable(array.shape)
+    table[0:300], table[300:700] = array[:300], array[300:]
+    for index in [*indices, slice(*indices[:2])]:
+        assert np.array_equal(table[index], array[index])

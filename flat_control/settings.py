@@ -171,6 +171,11 @@ class Settings(Declared):
         high=1e6,
         one_for_all=True,
     )
+    learn_drive: bool = setting(
+        True,
+        "flag",
+        "In auto, a vehicle learns while it drives what delay and gains it really has.",
+    )
     integral: bool = setting(False, "flag", "Remove steady offsets caused by model error.")
     speed: float | None = setting(
         None, "number", "Cruising speed on a path without times.", unit="m/s", low=1e-3, high=1e3

@@ -72,15 +72,15 @@ class Controller:
         self._plant = plant = Plant(law, T, self.settings.parameters, continuous=self._auto)
         self._drive = drive = Drive(plant, self.settings)
         # Commands take effect at `phase + k*T`, so that is where the reference is sampled.
-        self._lead = math.floor(drive.lead_time / T + 1e-6)
-        self._phase = max(drive.lead_time - self._lead * T, 0.0)
+        lead = math.floor(drive.lead_time / T + 1e-6)
+        self._phase = max(drive.lead_time - lead * T, 0.0)
         self._plan = plan = Plan(plant, reference, self.settings, drive.input_limits, self._phase)
         self._last_sample = plan.last
         self.machine = machine = plant.machine
         self.error_names = machine.error_names
         self._max_error = self.settings.max_error or math.inf
         feedback = BlendedFeedback if self._auto else ExactFeedback
-        self._feedback = feedback(plant, plan, self._max_error)
+        self._feedback = feedback(plant, plan, drive.input_limits, self._max_error)
         self._jump = JUMP * self._max_error * (1 + 4 * plan.bandwidth * T)
 
         self.start_command = drive.steady_command(plan.row(0).command)
@@ -188,9 +188,8 @@ class Controller:
 
     def _step(self, t: float, state: Vector, age: float, dt: float) -> tuple[float, ...]:
         T, feedback, drive = self._T, self._feedback, self._drive
-        nearest = round(t / T)
-        late = t - nearest * T
-        k = tick = nearest + self._lead
+        k = tick = round((t + drive.lead_time - self._phase) / T)
+        late = t + drive.lead_time - self._phase - k * T
         self._resting = False
         if not 0 <= k < self._last_sample:
             k = min(max(k, 0), self._last_sample)

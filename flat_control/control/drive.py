@@ -12,6 +12,7 @@ from collections.abc import Sequence
 from operator import mul, truediv
 
 from flat_control.control.estimator import Estimator
+from flat_control.control.learner import Learner
 from flat_control.control.timeline import Timeline, mean_decay
 from flat_control.limits import Limits
 from flat_control.machines.geometry import Vector
@@ -19,7 +20,7 @@ from flat_control.machines.plant import Plant
 from flat_control.settings import Settings
 from flat_control.tuning import response_rate
 
-SPEED_UP = 3.0  # the longest lag is made this many times shorter
+SPEED_UP = 2.0  # the longest lag is made this many times shorter
 SETTLED = 1e-6  # a lag this close to its goal has arrived, so that a stop ends in exact zeros
 
 
@@ -28,7 +29,7 @@ class Drive:
 
     `command` is the last one sent. `given` are the inputs that it stands for: those that were
     wanted, unless a limit bound, which `saturated` tells. `input_limits` are the limits as the
-    model feels them, for planning.
+    model feels them, for planning. `lead_time` may change in `send`, as a vehicle learns.
     """
 
     def __init__(self, plant: Plant, settings: Settings) -> None:
@@ -39,8 +40,6 @@ class Drive:
         self._timeline = timeline = Timeline(plant, settings)
         self._rest_of_lag = _rest_of_lag(timeline.lags, T)
         self._overdrive = [_overdrive(lag, self._rest_of_lag, T) for lag in timeline.lags]
-        self._direct = not self._rest_of_lag and set(timeline.gains) == {1.0}
-        self.lead_time = timeline.delay + self._rest_of_lag
         self._negligible = 1e-6 * T
 
         filtered = settings.mode == "auto" and plant.machine.filters_state
@@ -48,6 +47,11 @@ class Drive:
         self._estimator = Estimator(
             plant, response_rate(law, settings), integral=settings.integral, filtered=filtered
         )
+        twist = plant.machine.body_velocity()
+        learns = filtered and settings.learn_drive
+        self._learner = Learner(twist, timeline) if twist and learns else None
+        self._lesson: list[float] = []
+        self._adopt(timeline.delay, *timeline.gains)
         self.command: tuple[float, ...]
         self.given: Sequence[float]
         self.saturated: bool
@@ -71,6 +75,8 @@ class Drive:
     def forget(self) -> None:
         """Take the next measured state as it is."""
         self._estimator.forget()
+        if self._learner:
+            self._learner.forget()
 
     def take_over(self, previous: "Drive", shift: float) -> None:
         """Go on with its commands in flight, and what it learned. Its time is ours plus `shift`."""
@@ -78,10 +84,16 @@ class Drive:
         self.given = previous.given
         self._timeline.take_over(previous._timeline, shift)
         self._estimator.take_over(previous._estimator)
+        if self._learner and previous._learner:
+            self._learner.take_over(previous._learner)
+            self._adopt(*self._learner.values())
 
     def predict(self, t: float, state: Vector, age: float) -> Vector:
         """The state at `t + lead_time`, from one that was measured at `t - age`."""
         timeline, estimator = self._timeline, self._estimator
+        if self._learner and self._learner.is_due(t - age):
+            self._learner.learn(t - age, state, estimator.noise)
+            self._lesson = self._learner.values()
         if self._estimates:
             state = estimator.update(t - age, state, timeline)
         if abs(age + timeline.delay) > self._negligible:
@@ -103,7 +115,15 @@ class Drive:
             command = self._inverted(t, wanted, dt)
         self.command = command
         self._timeline.add(t, command)
+        if self._lesson:  # only now, so that a step works with one set of values
+            self._adopt(*self._lesson)
+            self._lesson = []
         return command
+
+    def _adopt(self, delay: float, *gains: float) -> None:
+        self._timeline.delay, self._timeline.gains = delay, gains
+        self.lead_time = delay + self._rest_of_lag
+        self._direct = not self._rest_of_lag and set(gains) == {1.0}
 
     def _inverted(self, t: float, wanted: Sequence[float], dt: float) -> tuple[float, ...]:
         timeline = self._timeline

@@ -10,7 +10,7 @@ from flat_control.machines.plant import Plant
 # As parts of the bandwidth: how fast the drift, and the statistics of the noise, are learned.
 DRIFT_RATE = 0.5
 NOISE_RATE = 0.5
-LEAST_FILTER_RATE = 0.2
+LEAST_FILTER_RATE = 0.4
 OUTLIER = 6.0  # standard deviations
 LONGEST_GAP = 2.0  # seconds; no prediction is worth anything after this
 
@@ -24,22 +24,22 @@ class _Channel:
 
     def __init__(self) -> None:
         self._count = 0
-        self._variance = 0.0
+        self.variance = 0.0
         self._bias = 0.0
 
     def gain(self, surprise: float, jitter: float, step: float) -> float:
         """`surprise` is against the last estimate, `jitter` against the last measurement."""
         self._count += 1
         learning = max(min(NOISE_RATE * step, 0.5), 1 / self._count)
-        bound = OUTLIER**2 * self._variance
+        bound = OUTLIER**2 * self.variance
         sample = jitter * jitter / 2
-        self._variance += learning * ((min(sample, bound) if bound else sample) - self._variance)
+        self.variance += learning * ((min(sample, bound) if bound else sample) - self.variance)
         if surprise * surprise >= bound:
             self._bias = 0.0
             return 1.0
         self._bias += learning * (surprise - self._bias)
         # Noise alone leaves a squared bias of about learning/2 variances.
-        adaptive = self._bias * self._bias / self._variance - 3 * learning
+        adaptive = self._bias * self._bias / self.variance - 3 * learning
         return min(max(adaptive, LEAST_FILTER_RATE * step, 1 / (self._count + 1)), 1.0)
 
 
@@ -58,6 +58,11 @@ class Estimator:
         self._time = -math.inf
         self._measured: Vector = ()
         self._estimate: Vector = ()
+
+    @property
+    def noise(self) -> list[float]:
+        """The variance of a reading, for each entry of a filtered state."""
+        return [channel.variance for channel in self._channels]
 
     def forget(self) -> None:
         self._time = -math.inf

@@ -8,6 +8,7 @@ from operator import add, mul, sub
 from flat_control.control.eta import Eta
 from flat_control.control.history import History, RewoundHistory
 from flat_control.law.lambdify import ARITHMETIC_FAULTS
+from flat_control.limits import Limits
 from flat_control.machines.geometry import Cartesian, Vector
 from flat_control.machines.plant import Plant
 from flat_control.planning.plan import Plan
@@ -23,7 +24,7 @@ LONGEST_ABSENCE = 0.5
 class Feedback(ABC):
     """Each step is `locate`, then `command`, then `sent`. `weight` is η's share of the command."""
 
-    def __init__(self, plant: Plant, plan: Plan, max_error: float) -> None:
+    def __init__(self, plant: Plant, plan: Plan, limits: Limits, max_error: float) -> None:
         law = plant.law
         self._plan = plan
         self._eta = Eta(plant, plan.coefficients)
@@ -34,7 +35,7 @@ class Feedback(ABC):
         program = law.programs["flat_output"]
         looks_ahead = program.reads(program.arguments["future"])
         self._inputs_ahead = law.look_ahead + max(law.R) + 1 if looks_ahead else 0
-        self.gauge = plant.machine.gauge(plant, plan.bandwidth, max_error)
+        self.gauge = plant.machine.gauge(plant, limits, plan.bandwidth, max_error)
         self.weight = 1.0
         self.row = plan.row(0)
         self._k = 0
@@ -69,9 +70,9 @@ class Feedback(ABC):
 class ExactFeedback(Feedback):
     """The paper's η on the discrete model, and nothing else."""
 
-    def __init__(self, plant: Plant, plan: Plan, max_error: float) -> None:
+    def __init__(self, plant: Plant, plan: Plan, limits: Limits, max_error: float) -> None:
         self._angles = Cartesian(plant.law)
-        super().__init__(plant, plan, max_error)
+        super().__init__(plant, plan, limits, max_error)
 
     def locate(self, tick: int, k: int, state: Vector) -> float:
         self._k, self.row = k, self._plan.row(k)
@@ -98,8 +99,8 @@ class BlendedFeedback(Feedback):
     η gets the state less the discrete model's defect, and that defect's commands are added.
     """
 
-    def __init__(self, plant: Plant, plan: Plan, max_error: float) -> None:
-        super().__init__(plant, plan, max_error)
+    def __init__(self, plant: Plant, plan: Plan, limits: Limits, max_error: float) -> None:
+        super().__init__(plant, plan, limits, max_error)
         self._rise = plan.bandwidth * plant.sample_time
         self._ceiling = math.inf
 

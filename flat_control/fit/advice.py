@@ -5,14 +5,17 @@ from typing import Any
 
 import numpy as np
 
+from flat_control.control.drive import SPEED_UP
 from flat_control.fit.estimation import Fit
 from flat_control.fit.motion_log import FitError
 from flat_control.settings import Settings
 from flat_control.tuning import sample_time, usual_bandwidth
 
 DIGITS = 4
-PHASE = 0.8
-MOST_SPEED_UP = 2.0
+# The bandwidth times the time for which feedback is blind. More tracks better on paper, but leaves
+# no margin for what a gentle log does not show, such as a drive's own ramps.
+PHASE = 0.7
+MOST_BANDWIDTH = 3.0  # times the model's own
 
 
 def fitted_settings(fit: Fit, settings: Settings) -> dict[str, Any]:
@@ -37,8 +40,9 @@ def fitted_settings(fit: Fit, settings: Settings) -> dict[str, Any]:
 
 def _bandwidth(fit: Fit, settings: Settings) -> float:
     values, unknowns = fit.values, fit.unknowns
-    blind = values[unknowns.delay] + (sample_time(settings) + fit.log.state_spacing) / 2
-    return min(PHASE / blind, MOST_SPEED_UP * usual_bandwidth(fit.law, settings))
+    lead_time = values[unknowns.delay] + values[unknowns.lags].max() / SPEED_UP
+    blind = lead_time + (sample_time(settings) + fit.log.state_spacing) / 2
+    return min(PHASE / blind, MOST_BANDWIDTH * usual_bandwidth(fit.law, settings))
 
 
 def _refuse_reversed(fit: Fit) -> None:

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from flat_control.law.law import Law
+from flat_control.limits import Limits
 from flat_control.machines.gauge import Gauge, Regulate, Row
 from flat_control.machines.geometry import Cartesian, Vector, jacobian
 from flat_control.machines.machine import Machine, Point, Scales
@@ -68,7 +69,7 @@ class JointMachine(Machine):
 
         return np.nan_to_num(jacobian(outputs, len(point), count))
 
-    def gauge(self, plant: "Plant", bandwidth: float, max_error: float) -> Gauge:
+    def gauge(self, plant: "Plant", limits: Limits, bandwidth: float, max_error: float) -> Gauge:
         return OutputGauge(self.law, max_error)
 
     @property

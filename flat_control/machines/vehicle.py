@@ -3,10 +3,13 @@
 import math
 from abc import abstractmethod
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
+from operator import mul
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from flat_control.limits import Limits
 from flat_control.machines.gauge import Gauge, Regulate, Row
 from flat_control.machines.geometry import Planar, Vector
 from flat_control.machines.machine import Machine, Point
@@ -16,9 +19,13 @@ if TYPE_CHECKING:
 
 # A vehicle steers as if it drove at least this fast, in m/s.
 SLOWEST_STEERING = 0.25
-# A vehicle's η is singular where it does not turn, and a large correction would take it there. So
-# it fades in between these errors, in metres.
-FAR_OFF, NEARBY = 0.08, 0.03
+# A vehicle's η mends a sideways error by changing speed in a bend, with a gain that grows as the
+# bend opens. That is exact on the model, but magnifies whatever the model lacks. So it fades in
+# between these errors, in metres.
+FAR_OFF, NEARBY = 0.006, 0.002
+# Feedback may take this part of `command_rate`. Beyond that it lowers its bandwidth, at most to a
+# part of it, and regains it at a rate that is a part of the bandwidth too.
+RATE_SHARE, LEAST_BANDWIDTH, RECOVERY = 0.3, 0.25, 0.07
 
 
 def steering_speed(speed: Any) -> Any:
@@ -56,6 +63,9 @@ class Vehicle(Machine):
     def geometry(self, functions: Mapping[str, Any]) -> Planar:
         return Planar(functions)
 
+    def body_velocity(self) -> Callable[[Vector], Vector]:
+        return self.twist
+
     def usual_point(self, plant: "Plant") -> Point:
         return Point((0.0, 0.0, 0.0), self.command_before(()))
 
@@ -81,8 +91,8 @@ class Vehicle(Machine):
         count = len(commands)
         return np.tile(np.eye(count, 3 + count), (states.shape[1], 1, 1))
 
-    def gauge(self, plant: "Plant", bandwidth: float, max_error: float) -> Gauge:
-        return PoseGauge(self, bandwidth)
+    def gauge(self, plant: "Plant", limits: Limits, bandwidth: float, max_error: float) -> Gauge:
+        return PoseGauge(self, bandwidth, plant.sample_time, limits.rate)
 
     @property
     def error_names(self) -> tuple[str, ...]:
@@ -102,8 +112,12 @@ class PoseGauge(Gauge):
 
     reach = NEARBY
 
-    def __init__(self, vehicle: Vehicle, bandwidth: float) -> None:
+    def __init__(
+        self, vehicle: Vehicle, bandwidth: float, T: float, rates: Sequence[float]
+    ) -> None:
         self._vehicle, self._bandwidth = vehicle, bandwidth
+        self._per_rate = [bandwidth / (RATE_SHARE * rate) for rate in rates]
+        self._part, self._recovery = 1.0, 1 + RECOVERY * bandwidth * T
         self._minus = Planar().minus
 
     def locate(self, state: Vector, row: Row) -> Vector:
@@ -124,4 +138,27 @@ class PoseGauge(Gauge):
         return max((FAR_OFF - self.deviation) / (FAR_OFF - NEARBY), 0.0)
 
     def regular(self, regulate: Regulate) -> Sequence[float]:
+        if any(self._per_rate):
+            regulate = partial(self._within_rates, regulate)
         return self._vehicle.steer(self._offset, self._lever, self._command, regulate)
+
+    def _within_rates(
+        self, regulate: Regulate, offset: Vector, excess: Sequence[float]
+    ) -> list[float]:
+        """The regular law at a part of its bandwidth, so that its commands can change in time.
+
+        A correction that a rate limit holds back comes late, and the vehicle weaves ever wider.
+        """
+        ahead, left, turned = offset
+
+        def at(part: float) -> list[float]:
+            return regulate((part * ahead, part * part * left, part * turned), excess)
+
+        self._part = part = min(self._part * self._recovery, 1.0)
+        correction = at(part)
+        strain = part * max(map(abs, map(mul, correction, self._per_rate)))
+        if strain <= 1:
+            return correction
+        # The strain grows with the bandwidth's square, or with its cube for a sideways error.
+        self._part = max(part / strain ** (1 / 2.5), LEAST_BANDWIDTH)
+        return at(self._part)

@@ -174,16 +174,12 @@ def test_integral_removes_the_offset_from_wrong_wheel_sizes(controller_for, name
         return drive(pose, (0.9 * twist[0], twist[1] + 0.1 * twist[0]), dt)
 
     rows = route(name)
-    without, with_integral = (
-        distances(
-            closed_loop(controller_for(rows, sample_time=0.1, integral=on), worn, rows[0, 1:], 29)[
-                0
-            ],
-            rows,
-            0.1,
-        )[-1]
-        for on in (False, True)
-    )
+
+    def last_error(**settings):
+        controller = controller_for(rows, sample_time=0.1, **settings)
+        return distances(closed_loop(controller, worn, rows[0, 1:], 29)[0], rows, 0.1)[-1]
+
+    without, with_integral = last_error(learn_drive=False), last_error(integral=True)
     assert with_integral < 1e-3 < 0.02 < without
 
 

@@ -45,8 +45,8 @@ class Course:
         if plant.machine.routes and not (self.poses or exact):
             self.grid, self.poses = self._as_poses(bandwidth), True
         build = partial(_feedforward, self.plant, limits, poses=self.poses, exact=exact)
-        # `exact` keeps its commands to the last digits, and those depend on the whole reference.
-        self.cutter = Cutter(build, bandwidth, in_one=exact)
+        # The headings are fitted over all that is built at once, which shows in their last digits.
+        self.cutter = Cutter(build, bandwidth, in_one=exact and self.poses)
 
     def grids(self) -> Iterator[Grid]:
         """The reference's own, then ever smoother ones that may stand in for it."""

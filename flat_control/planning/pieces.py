@@ -114,4 +114,5 @@ def _part(grid: Grid, first: int, stop: int | None) -> Grid:
         return grid.at(np.where(on_grid, phase + T * (first + nearest), times + T * first))
 
     duration = grid.duration - T * first if stop is None else phase + T * (stop - 1 - first)
-    return replace(grid, at=at, duration=duration)
+    has_a_true_end = first == 0 or stop is None
+    return replace(grid, at=at, duration=duration, part_of=grid if has_a_true_end else None)

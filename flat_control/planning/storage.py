@@ -7,6 +7,7 @@ microseconds, in any order, and gives the very numbers that were checked.
 import math
 import os
 import tempfile
+import threading
 import weakref
 from functools import lru_cache, partial
 from typing import IO, TypeAlias
@@ -25,7 +26,7 @@ class FileTable:
         self.shape = shape
         self._row_bytes = 8 * math.prod(shape[1:])
         self._file = _reserved_file(shape[0] * self._row_bytes)
-        weakref.finalize(self, self._file.close)
+        weakref.finalize(self, _close_aside, self._file).atexit = False
         self._read = partial(_read_rows, self._file.fileno(), shape)
         self._block = lru_cache(BLOCKS_KEPT)(self._read)
 
@@ -74,6 +75,11 @@ def _reserved_file(size: int) -> IO[bytes]:
         file.close()
         raise
     return file
+
+
+def _close_aside(file: IO[bytes]) -> None:
+    """Freeing a large file takes a tenth of a second, and a plan is dropped between two steps."""
+    threading.Thread(target=file.close, name="closing a plan").start()
 
 
 def _read_rows(descriptor: int, shape: tuple[int, ...], first: int, stop: int) -> np.ndarray:

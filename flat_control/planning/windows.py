@@ -8,15 +8,21 @@ import numpy as np
 
 from flat_control.reference.reference import Reference, through_samples
 
+AT_ONCE = 12_000  # samples, where all of a long reference must be read
+
 
 @dataclass(frozen=True)
 class Grid:
-    """A reference to be sampled at the times `phase + k*T`."""
+    """A reference to be sampled at the times `phase + k*T`.
+
+    If it is `part_of` another, the roughness of that one decides how it goes on past its ends.
+    """
 
     at: Callable[[np.ndarray], np.ndarray]
     duration: float
     sample_time: float
     phase: float = 0.0
+    part_of: "Grid | None" = None
 
     @property
     def count(self) -> int:
@@ -25,6 +31,10 @@ class Grid:
 
     def times(self, count: int) -> np.ndarray:
         return self.phase + self.sample_time * np.arange(count)
+
+    def rows(self, first: int, stop: int) -> np.ndarray:
+        """The samples from `first` until `stop`."""
+        return self.at(self.phase + self.sample_time * np.arange(first, stop))
 
     def through(self, rows: np.ndarray) -> "Grid":
         """The same grid, with these samples in place of the reference's."""
@@ -40,8 +50,9 @@ class Windows:
         self._margin = margin = max(R) + look_back + 1
         inside = grid.at(grid.times(grid.count)).T
         self._last = grid.at(np.array([grid.duration])).T
-        before = _beyond(inside[:, ::-1], inside[:, :1], margin, R)[:, ::-1]
-        self._samples = np.hstack([before, inside, _beyond(inside, self._last, margin, R)])
+        rough = _roughness_of(grid.part_of, R) if grid.part_of else _roughness(inside, R)
+        before = _beyond(inside[:, ::-1], inside[:, :1], margin, R, rough)[:, ::-1]
+        self._samples = np.hstack([before, inside, _beyond(inside, self._last, margin, R, rough)])
 
     def over(self, step: float, first: int = 0) -> np.ndarray:
         """Differences over `step` samples: a column a sample from `first` on, then one at rest."""
@@ -66,17 +77,30 @@ def differences(samples: Sequence[np.ndarray], R: Sequence[int]) -> np.ndarray:
     return np.array(rows)
 
 
-def _beyond(samples: np.ndarray, end: np.ndarray, count: int, R: Sequence[int]) -> np.ndarray:
+def _roughness(samples: np.ndarray, R: Sequence[int]) -> np.ndarray:
+    """The largest Δ^R of each component."""
+    return np.array([np.abs(np.diff(y, r)).max(initial=0) for y, r in zip(samples, R, strict=True)])
+
+
+def _roughness_of(grid: Grid, R: Sequence[int]) -> np.ndarray:
+    firsts = range(0, grid.count, AT_ONCE)
+    parts = (grid.rows(first, min(first + AT_ONCE + max(R), grid.count)) for first in firsts)
+    return np.max([_roughness(rows.T, R) for rows in parts], axis=0)
+
+
+def _beyond(
+    samples: np.ndarray, end: np.ndarray, count: int, R: Sequence[int], roughness: np.ndarray
+) -> np.ndarray:
     """`count` more samples: at rest at `end`, or where that would jolt the inputs, moving on."""
     rest = np.tile(end, count)
-    if not any(map(_jolts, samples, rest, R)):
+    if not any(map(_jolts, samples, rest, R, roughness)):
         return rest
     return np.array([_extrapolated(y[-r - 1 :], count) for y, r in zip(samples, R, strict=True)])
 
 
-def _jolts(samples: np.ndarray, more: np.ndarray, order: int) -> bool:
+def _jolts(samples: np.ndarray, more: np.ndarray, order: int, roughness: float) -> bool:
     jolt = np.abs(np.diff(np.hstack([samples[-order - 1 :], more]), order)).max()
-    return bool(jolt > 2 * np.abs(np.diff(samples, order)).max(initial=0))
+    return bool(jolt > 2 * roughness)
 
 
 def _extrapolated(known: np.ndarray, count: int) -> np.ndarray:

@@ -3,6 +3,7 @@
 import copy
 import gc
 import os
+import threading
 import tracemalloc
 
 import numpy as np
@@ -13,16 +14,30 @@ from laws import law_of
 
 import flat_control as fc
 from flat_control.errors import BadReferenceError
-from flat_control.planning import pieces, storage
+from flat_control.planning import kinks, pieces, storage, windows
+from flat_control.reference.motion import Motion
 
-TIMES = np.arange(0, 61, 6.0)
+TIMES = np.arange(0, 31, 6.0)
 FLIGHT = fc.Reference.from_waypoints(TIMES, np.c_[0.1 * np.sin(TIMES), TIMES / 6])
 EIGHT = fc.Reference.figure_eight(12.0, 0.5)
+
+
+def quintic_moves(t):
+    """The jerk steps between the moves, and the last one is the smallest."""
+    parts = np.clip((t[:, None] - [0, 8, 16, 24]) / 8, 0, 1)
+    moves = parts**3 * (10 - 15 * parts + 6 * parts**2)
+    return moves @ [[0.1, 1.0], [-0.1, 0.5], [0.01, 0.01], [0.001, 0.001]]
+
+
+KINKED = fc.Reference(Motion(32.0, quintic_moves), "quintic moves")
+ROTORS = {"command_min": [0.0, 0.0], "command_max": [0.8, 0.8]}
 
 
 def cut_small(monkeypatch):
     monkeypatch.setattr(pieces, "FEWEST_SAMPLES", 1)
     monkeypatch.setattr(pieces, "MOST_SAMPLES", 1)
+    monkeypatch.setattr(windows, "AT_ONCE", 500)
+    monkeypatch.setattr(kinks, "AT_ONCE", 500)
     monkeypatch.setattr(storage, "LARGEST_IN_MEMORY", 0)
 
 
@@ -37,7 +52,8 @@ def commands_beside(controller, T):
     ("model", "reference", "options", "tolerance"),
     [
         ("helicopter", FLIGHT, {"sample_time": 0.02, "integral": True}, 1e-5),
-        ("helicopter", FLIGHT, {"sample_time": 0.02, "mode": "exact", "integral": True}, 1e-9),
+        ("helicopter", KINKED, {"sample_time": 0.02, **ROTORS}, 1e-3),
+        ("helicopter", KINKED, {"sample_time": 0.02, "mode": "exact", "integral": True}, 1e-9),
         ("mobile_robot", EIGHT, {"sample_time": 0.02, "input_delay": 0.03}, 1e-3),
     ],
 )
@@ -48,6 +64,15 @@ def test_pieces_give_the_commands_of_the_whole(model, reference, options, tolera
     for ours, theirs in zip(cut.feedforward(), whole.feedforward(), strict=True):
         assert np.abs(ours - theirs).max() < tolerance
     assert np.abs(commands_beside(cut, 0.02) - commands_beside(whole, 0.02)).max() < tolerance
+
+
+def test_kinks_are_rounded_off_alike_in_parts(monkeypatch):
+    grid, times = windows.Grid(KINKED.at, 32.0, 0.02, 0.005), np.linspace(0, 32, 777)
+    whole = next(kinks.rounded_off(grid, 2.0)).at(times)
+    cut_small(monkeypatch)
+    cut = next(kinks.rounded_off(grid, 2.0))
+    assert np.abs(whole - KINKED.at(times)).max() > 1e-7
+    assert np.abs(np.vstack([cut.at(part) for part in np.split(times, 7)]) - whole).max() < 1e-12
 
 
 def test_a_breach_near_the_end_is_refused_in_the_same_words(monkeypatch):
@@ -74,18 +99,24 @@ def test_memory_does_not_grow_with_the_reference(monkeypatch):
     assert peaks[1] < 2 * peaks[0]
 
 
+def open_files():
+    gc.collect()
+    for thread in threading.enumerate():
+        if thread.name == "closing a plan":
+            thread.join()
+    return len(os.listdir("/proc/self/fd"))
+
+
 @pytest.mark.skipif(not os.path.isdir("/proc/self/fd"), reason="counts open files as Linux does")
 def test_the_files_go_with_the_last_copy_of_their_controller(monkeypatch):
     cut_small(monkeypatch)
     law = law_of("mobile_robot")
-    gc.collect()
-    before = len(os.listdir("/proc/self/fd"))
+    before = open_files()
     twin = copy.deepcopy(fc.Controller(law, fc.Reference.line(2.0)))
-    assert len(os.listdir("/proc/self/fd")) > before
+    assert open_files() > before
     assert twin.reference_state(60.0)[0] == pytest.approx(2.0)
     del twin
-    gc.collect()
-    assert len(os.listdir("/proc/self/fd")) == before
+    assert open_files() == before
 
 
 def test_without_room_on_a_disk_the_table_stays_in_memory(monkeypatch):

@@ -52,7 +52,6 @@ def commands_beside(controller, T):
     ("model", "reference", "options", "tolerance"),
     [
         ("helicopter", FLIGHT, {"sample_time": 0.02, "integral": True}, 1e-5),
-        ("helicopter", KINKED, {"sample_time": 0.02, **ROTORS}, 1e-3),
         ("helicopter", KINKED, {"sample_time": 0.02, "mode": "exact", "integral": True}, 1e-9),
         ("mobile_robot", EIGHT, {"sample_time": 0.02, "input_delay": 0.03}, 1e-3),
     ],
@@ -73,6 +72,9 @@ def test_kinks_are_rounded_off_alike_in_parts(monkeypatch):
     cut = next(kinks.rounded_off(grid, 2.0))
     assert np.abs(whole - KINKED.at(times)).max() > 1e-7
     assert np.abs(np.vstack([cut.at(part) for part in np.split(times, 7)]) - whole).max() < 1e-12
+    # As it stands, it would take thrusts from -0.47 to 1.08.
+    thrusts = fc.Controller(law_of("helicopter"), KINKED, **ROTORS).feedforward()[2]
+    assert thrusts.min() > 0 and thrusts.max() < 0.5
 
 
 def test_a_breach_near_the_end_is_refused_in_the_same_words(monkeypatch):

@@ -3,10 +3,10 @@
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from pathlib import Path
 from typing import Any
 
 from flat_control.bags import is_bag
+from flat_control.files import FilePath
 from flat_control.options import (
     NodeOptions,
     override,
@@ -31,7 +31,7 @@ class Topics(Declared):
 
 
 def configure(
-    params: str | Path | None, given: Mapping[str, Any]
+    params: FilePath | None, given: Mapping[str, Any]
 ) -> tuple[NodeOptions, dict[str, Any]]:
     """The node's options and the controller's keywords. `given` wins over the file `params`."""
     options, settings = split_parameters(read_parameter_file(params) if params else {})

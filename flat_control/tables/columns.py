@@ -55,9 +55,11 @@ def _owned(name: str) -> str:
 
 
 def _coordinate(axis: str, direction: str) -> Quantity:
-    decorated = f"(pos|pose|ref|utm|map|world|odom)_?{axis}|p_?{axis}|t{axis}|{axis}_?(pos|ref)"
+    decorated = (
+        f"(pos|pose|ref|utm|map|world|odom)_?{axis}|p_?(rs_r_)?{axis}|t{axis}|{axis}_?(pos|ref)"
+    )
     path = f"(.*_)?(position|translation|pose)_{axis}|{axis}_(position|coord|coordinate)"
-    return Quantity(axis, (axis, decorated, path, f"(utm_)?{direction}", _owned(axis)), _LENGTH)
+    return Quantity(axis, (axis, decorated, path, f"(utm_)?({direction})", _owned(axis)), _LENGTH)
 
 
 STAMP = Quantity("the stamp", ("(.*_)?header_stamp", "(field_)?stamp"), _TIME)
@@ -77,7 +79,7 @@ LIKE_TIME = Quantity(
      "(?!.*(wait|dwell|hold|pause|stop|delay|delta|step))(.*_)?time(stamp)?(_.*)?"),
     _TIME,
 )  # fmt: skip
-X, Y = _coordinate("x", "east(ing)?"), _coordinate("y", "north(ing)?")
+X, Y = _coordinate("x", "east(ing)?|(?<=utm_)e"), _coordinate("y", "north(ing)?|(?<=utm_)n")
 Z = _coordinate("z", "up|height|alt|altitude")
 LATITUDE = Quantity("latitude", ("lat|latitude", "(.*_)?(lat|latitude)"), _ANGLE)
 LONGITUDE = Quantity("longitude", ("long?|lng|longitude", "(.*_)?(lon|lng|longitude)"), _ANGLE)
@@ -92,7 +94,7 @@ QUATERNION = tuple(
     Quantity(
         f"q{part}",
         (f"(q|quat|quaternion|(.*_)?(orientation|rotation))_?{part}",
-         f"(.*_)?(q|quat|quaternion|ori|rot)_?{part}"),
+         f"(.*_)?(q|q_rs|quat|quaternion|ori|rot)_?{part}"),
         {},
     )
     for part in "xyzw"

@@ -4,6 +4,7 @@ import csv
 import re
 import unicodedata
 from collections.abc import Iterator, Sequence
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -67,6 +68,7 @@ class DelimitedTable(Table):
             row = _without_comment(self._lines[data_line])
             self._separator, self._first = _separator_of(row), data_line
             if header is None or not self._is_header_of(header, row):
+                self._refuse_numbered_header()
                 return
             if len(_cells(row, header.separator)) == 1:  # `# x y` over `0,0`
                 header = header._replace(separator=self._separator)
@@ -107,6 +109,18 @@ class DelimitedTable(Table):
         if header.known:
             return as_wide or (splits_row and not (is_comment and header.separator == " "))
         return as_wide and splits_row and not (is_comment and header.separator == " ")
+
+    def _refuse_numbered_header(self) -> None:
+        """pandas calls unnamed columns 0, 1 and so on, which would pass for the first point."""
+        (line, first), *others = islice(self._numbered_rows(), PREAMBLE)
+        names = first[1:] if first[:1] == [""] else first  # the index has no name
+        below = [cell for _, cells in others for cell in cells[-len(names) :]]
+        is_numbered = list(names) == [str(k) for k in range(max(len(names), 2))]
+        if is_numbered and len(others) > 2 and all("." in cell for cell in below):
+            raise BadReferenceError(
+                f"{self.source}, line {line}: '{self._lines[line - 1]}' may be a header or a "
+                "point. Replace a header by the columns' names, and put those above a point"
+            )
 
     def _take_units(self) -> None:
         for index in range(self._first, min(self._first + 3, len(self._lines))):

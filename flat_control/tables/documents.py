@@ -34,6 +34,12 @@ def parse_documents(text: str, source: str) -> list[Any]:
     raise BadReferenceError(fault)
 
 
+def cell_of(value: Any) -> str:
+    if isinstance(value, dict | list):
+        return "[...]"
+    return "" if value is None else str(value).strip().replace("−", "-")
+
+
 def _json_documents(text: str) -> list[Any]:
     decoder = json.JSONDecoder(
         parse_float=str, parse_int=str, parse_constant=str, object_pairs_hook=_mapping

@@ -7,6 +7,7 @@ from flat_control.errors import BadReferenceError
 from flat_control.files import FilePath, decoded, read_bytes
 from flat_control.tables.delimited import DelimitedTable
 from flat_control.tables.documents import parse_documents
+from flat_control.tables.geojson import is_geojson, read_geojson
 from flat_control.tables.gpx import read_gpx
 from flat_control.tables.records import read_records
 from flat_control.tables.table import IsKnown, Table
@@ -48,6 +49,9 @@ _TEXT_FORMATS = (
     (r"version https://git-lfs", "a Git LFS pointer", "fetch the file itself with `git lfs pull`"),
 )
 _GPX = re.compile(r"(<.*)?<(\w+:)?gpx\b", re.DOTALL)
+# As Python and NumPy print them: (0, 0) on each line, [(0, 0), (1, 0)] or [[0. 0.] [1. 0.]].
+_POINT = r"[(\[]([-+\d.eE, ]+)[)\]]"
+_POINTS_IN_BRACKETS = re.compile(rf"\s*(\[\s*)?({_POINT}[,\s]*)+(\]\s*)?")
 _RECORD_SUFFIXES = (".yaml", ".yml", ".json", ".jsonl", ".geojson")
 _RECORD_START = re.compile(r"(\s*[#%].*\n)*\s*([\[{]|---|- |[\w/]+:\s)")
 
@@ -61,10 +65,16 @@ def read_table(path: FilePath, is_known: IsKnown) -> Table:
     for pattern, kind, advice in _TEXT_FORMATS:
         if re.match(pattern, start, re.DOTALL | re.IGNORECASE):
             raise BadReferenceError(f"{source}: this is {kind}, which is not read; {advice}")
+    if _POINTS_IN_BRACKETS.fullmatch(text):
+        return Table(
+            source, (), [row.replace(",", " ").split() for row in re.findall(_POINT, text)]
+        )
     is_named_so = Path(path).suffix.lower() in _RECORD_SUFFIXES
     if is_named_so or _RECORD_START.match(start):
         try:
             documents = parse_documents(text, source)
+            if len(documents) == 1 and is_geojson(documents[0]):
+                return read_geojson(documents[0], source)
             if any(isinstance(document, dict | list) for document in documents):
                 return read_records(documents, source, is_known)
         except BadReferenceError:

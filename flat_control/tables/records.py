@@ -10,7 +10,8 @@ from itertools import islice
 from typing import Any, NamedTuple
 
 from flat_control.errors import BadReferenceError
-from flat_control.tables.documents import MAX_NESTING, REPEATED
+from flat_control.tables.documents import MAX_NESTING, REPEATED, cell_of
+from flat_control.tables.geojson import is_geojson, read_geojson
 from flat_control.tables.table import IsKnown, Table
 from flat_control.tables.vectors import POSITION, name_vectors
 
@@ -37,21 +38,26 @@ def read_records(documents: list[Any], source: str, is_known: IsKnown) -> Table:
     if not found and isinstance(root, dict) and _is_record(root, is_known):
         found = [_Found("", [root], None)]
     chosen, notes = _the_route(found, source)
+    if is_geojson(chosen.parent):  # inside a document of another kind
+        return read_geojson(chosen.parent, source)
     if "..." in chosen.entries:
         raise BadReferenceError(
             f"{source}: the list is cut short by '...'; echo the topic with --full-length"
         )
     if all(map(_is_row, chosen.entries)):
-        is_geojson = isinstance(chosen.parent, dict) and chosen.parent.get("type") == "LineString"
-        header = ["lon", "lat", "altitude"][: len(chosen.entries[0])] if is_geojson else []
-        return Table(source, header, [list(map(_cell, row)) for row in chosen.entries], notes)
+        header = _names_in(chosen.parent, "columns")
+        return Table(source, header, [list(map(cell_of, row)) for row in chosen.entries], notes)
     records = [_record(entry, number, source) for number, entry in enumerate(chosen.entries, 1)]
     names = list(dict.fromkeys(name for record in records for name in record))[:MAX_FIELDS]
     rows = [[record.get(name, "") for name in names] for record in records]
-    joints = chosen.parent.get("joint_names", []) if isinstance(chosen.parent, dict) else []
     table = Table(source, names, rows, notes)
-    name_vectors(table, joints if _is_row(joints) else [])
+    name_vectors(table, _names_in(chosen.parent, "joint_names"))
     return table
+
+
+def _names_in(parent: Any, key: str) -> list[str]:
+    names: Any = parent.get(key) if isinstance(parent, dict) else None
+    return list(map(cell_of, names)) if _is_row(names) else []
 
 
 def _lists(root: Any, is_known: IsKnown, source: str) -> list[_Found]:
@@ -61,7 +67,7 @@ def _lists(root: Any, is_known: IsKnown, source: str) -> list[_Found]:
     for key, node, parent in places:  # grows on the way
         if not isinstance(node, dict | list):
             continue
-        if entries := _entries(key, node, is_known):
+        if entries := _entries(key, node, parent, is_known):
             found.append(_Found(key, entries, parent))
             continue
         children = node.items() if isinstance(node, dict) else (("", item) for item in node)
@@ -71,14 +77,15 @@ def _lists(root: Any, is_known: IsKnown, source: str) -> list[_Found]:
     return found
 
 
-def _entries(key: str, node: Any, is_known: IsKnown) -> list[Any]:
+def _entries(key: str, node: Any, parent: Any, is_known: IsKnown) -> list[Any]:
     """The rows that `node` holds, if it is a list of them, a mapping of them, or of columns."""
-    # Bare numbers may be anything, such as limits or a footprint; only their key tells.
-    may_be_bare = _is_route_key(key)
+    # Bare numbers may be anything, such as limits or a footprint; only their names tell.
+    may_be_bare = _is_route_key(key) or any(map(is_known, _names_in(parent, "columns")))
     if isinstance(node, list):
         is_table = node and (may_be_bare if _is_row(node[0]) else _is_record(node[0], is_known))
         return node if is_table else []
-    columns = {name: value for name, value in node.items() if _is_row(value) and is_known(name)}
+    columns = {name: _unnumbered(value) for name, value in node.items() if is_known(name)}
+    columns = {name: column for name, column in columns.items() if _is_row(column)}
     if len(columns) > 1:
         length = max(map(len, columns.values()))
         return [{n: c[k] for n, c in columns.items() if k < len(c)} for k in range(length)]
@@ -93,6 +100,11 @@ def _entries(key: str, node: Any, is_known: IsKnown) -> list[Any]:
         return entries if is_meant and len(set(map(len, entries))) == 1 else []
     are_alike = all(_is_record(e, is_known) and e.keys() & entries[0].keys() for e in entries)
     return entries if are_alike else []
+
+
+def _unnumbered(node: Any) -> Any:
+    """pandas writes a column as a mapping from the numbers of its rows."""
+    return list(node.values()) if isinstance(node, dict) and all(map(str.isdigit, node)) else node
 
 
 def _is_route_key(key: str) -> bool:
@@ -146,10 +158,4 @@ def _fields(node: Any, name: str, depth: int) -> Iterator[tuple[str, str]]:
         for key, child in node.items() if isinstance(node, dict) else enumerate(node):
             yield from _fields(child, f"{name}.{key}" if name else str(key), depth + 1)
     else:
-        yield name, _cell(node)
-
-
-def _cell(value: Any) -> str:
-    if isinstance(value, dict | list):
-        return "[...]"
-    return "" if value is None else str(value).strip().replace("−", "-")
+        yield name, cell_of(node)

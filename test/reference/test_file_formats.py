@@ -46,6 +46,8 @@ PATHS = {
     "flow.yml": yaml.dump({"speed": 1, "waypoints": PLAIN}, default_flow_style=None),
     "named.yaml": yaml.dump({"goals": dict(zip("abcdefg", PLAIN, strict=True))}),
     "columns.json": json.dumps({"x": XY[:, 0].tolist(), "y": XY[:, 1].tolist(), "theta": [*YAW]}),
+    "pandas.json": json.dumps({k: dict(enumerate(p[k] for p in PLAIN)) for k in PLAIN[0]}),
+    "split.json": json.dumps({"columns": ["x", "y", "yaw"], "index": [*range(7)], "data": POSES}),
     "lines.jsonl": "\n".join(map(json.dumps, PLAIN)),
     "no_suffix": json.dumps({"footprint": [[0, 1], [1, 0], [1, 1]], "route": PLAIN}),
     "utf16.json": json.dumps(PLAIN, indent=2).encode("utf-16"),
@@ -102,12 +104,21 @@ def test_a_joint_trajectory_as_ros_echoes_it(tmp_path):
 
 @pytest.mark.parametrize(
     "text",
-    ["0,0\n1.5,-2\n", "0 0\n1.5 -2\n", "0;0\n1,5;-2\n", "Hall\n0\t0\n1.5\t-2", "[[0,0],[1.5,-2]]"],
+    ["0,0\n1.5,-2\n", "0 0\n1.5 -2\n", "0;0\n1,5;-2\n", "Hall\n0\t0\n1.5\t-2", "[[0,0],[1.5,-2]]",
+     "(0, 0)\n(1.5, -2)\n", "[(0, 0), (1.5, -2)]", "[[ 0.   0. ]\n [ 1.5 -2. ]]"],
 )  # fmt: skip
 def test_two_bare_columns_are_x_and_y(text, tmp_path):
     route = read_reference(saved(tmp_path, "bare", text), ROBOT)
     assert route.xy.tolist() == [[0, 0], [1.5, -2]]
     assert "taken as x and y" in route.notes[0]
+
+
+def test_the_numbers_that_pandas_gives_columns_are_not_driven_to(tmp_path):
+    rows = "5.0,5.0\n6.0,5.0\n7.0,5.5\n"
+    with pytest.raises(BadReferenceError, match="line 1: '0,1' may be a header or a point"):
+        read_reference(saved(tmp_path, "a.csv", f"0,1\n{rows}"), ROBOT)
+    assert len(read_reference(saved(tmp_path, "b.csv", f"x,y\n0,1\n{rows}"), ROBOT).xy) == 4
+    assert len(read_reference(saved(tmp_path, "c.csv", "0,1\n1,1\n2,1.5\n3,2"), ROBOT).xy) == 4
 
 
 def test_the_refusal_of_more_bare_columns_gives_the_flag_that_reads_them(tmp_path):
@@ -145,6 +156,16 @@ ON_THE_GLOBE = {
     ),
     "line.geojson": json.dumps(
         {"geometry": {"type": "LineString", "coordinates": [[o, a] for a, o in FIXES]}}
+    ),
+    "outline.geojson": json.dumps({"type": "Polygon", "coordinates": [[[o, a] for a, o in FIXES]]}),
+    "markers.json": json.dumps(
+        {
+            "type": "FeatureCollection",
+            "features": [
+                {"type": "Feature", "geometry": {"type": "Point", "coordinates": [o, a, 12]}}
+                for a, o in FIXES
+            ],
+        }
     ),
     "fixes.yaml": yaml.dump({"waypoints": [{"latitude": a, "longitude": o} for a, o in FIXES]}),
 }

@@ -1,6 +1,7 @@
 """Names for the columns of a table that has no header, or none that serves."""
 
 from collections.abc import Sequence
+from itertools import takewhile
 
 from flat_control.errors import BadReferenceError
 from flat_control.reference.meaning.sheet import Sheet, listed
@@ -48,13 +49,21 @@ def _name_as_given(sheet: Sheet, names: Sequence[str]) -> None:
 
 def _asking_for_names(sheet: Sheet, needs: Needs) -> BadReferenceError:
     row = sheet.table.first_row
-    example = _like_ros_echo(row) if needs.routes else ["t", *needs.outputs]
-    example = example or ["t", "x", "y", "yaw"][: max(len(row), 3)]
+    examples = _examples_for_a_route(row) if needs.routes else [["t", *needs.outputs]]
     return sheet.refusal(
         f"it has no header that names its {len(row)} column{'s' * (len(row) != 1)}, and its first "
         f"row is {listed(row, 14)}. Name them with the setting `columns`, where - skips one, "
-        f"such as --columns {','.join(example)}"
+        f"such as {' or '.join('--columns ' + ','.join(names) for names in examples)}"
     )
+
+
+def _examples_for_a_route(row: Sequence[str]) -> list[list[str]]:
+    if names := _like_ros_echo(row):
+        return [names]
+    labels = ["-" for _ in takewhile(lambda cell: not NUMBER.match(cell), row)]
+    count = len(row) - len(labels)
+    timed, untimed = ["t", "x", "y", "yaw"][:count], ["x", "y", "yaw"][: max(count, 2)]
+    return [labels + timed, labels + untimed] if count > 2 else [labels + untimed]
 
 
 def _like_ros_echo(row: Sequence[str]) -> list[str]:

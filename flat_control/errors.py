@@ -28,6 +28,14 @@ class BadReferenceError(FlatControlError):
     """A reference cannot be read, or the machine cannot follow it."""
 
 
+class TooFastError(BadReferenceError):
+    """A reference breaks the limits, and would keep them `factor` times slower."""
+
+    def __init__(self, message: str, factor: float = 1.0) -> None:
+        super().__init__(message)
+        self.factor = factor
+
+
 class ControlError(FlatControlError):
     """A control step has no trustworthy command."""
 

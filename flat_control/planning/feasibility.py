@@ -1,25 +1,30 @@
 """Refuses, before anything moves, a reference whose feedforward breaks a limit or is singular."""
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
 from dataclasses import replace
 from itertools import count
 from typing import NamedTuple
 
 import numpy as np
 
-from flat_control.errors import BadReferenceError
+from flat_control.errors import BadReferenceError, TooFastError
 from flat_control.limits import Limits
 from flat_control.planning.pieces import Cutter, Piece
 from flat_control.planning.windows import Grid
 from flat_control.progress import with_progress
+from flat_control.reference.motion import Motion
 
 TOLERANCE = 0.01  # of the limit: a reference may run right at it
 MOST_SLOWING = 100.0
 HALVINGS = 5  # of the range in which the slowing that is needed lies
+MORE_SLOWING = (1.0, 1.1, 1.25, 1.5, 2.0, 3.0, 5.0, 8.0, 15.0)
 TRIAL_SAMPLES = 20_000
 # A pivot this small beside its value at the operating point is zero, but for rounding.
 ZERO_PIVOT = 1e-8
+
+Stretched = Callable[[float], Motion]  # see Origin
 
 
 class Demand(NamedTuple):
@@ -54,7 +59,9 @@ class Feasibility:
     def demands(self, piece: Piece) -> Iterator[Demand]:
         """For each command: on its minimum, on its maximum and on its rate."""
         span = max(round(self._brief / piece.sample_time), 1)
-        limits, commands = self._limits, piece.feedforward.commands[:, :-1]
+        limits, feedforward = self._limits, piece.feedforward
+        # A route may end in motion. The stop that follows, in part of a step too, is not asked for.
+        commands = feedforward.commands[:, : -2 if feedforward.cut_short else -1]
         for name, command, low, high, rate in zip(
             self._commands, commands, limits.low, limits.high, limits.rate, strict=True
         ):
@@ -68,7 +75,13 @@ class Feasibility:
             too_fast = f"{name} to change faster than command_rate = {rate:g}"
             yield Demand(too_fast, slopes, slopes / (1 + TOLERANCE) - rate)
 
-    def refusal(self, grid: Grid, pieces: Iterable[Piece], cutter: Cutter) -> BadReferenceError:
+    def refusal(
+        self,
+        grid: Grid,
+        pieces: Iterable[Piece],
+        cutter: Cutter,
+        stretched: Stretched | None = None,
+    ) -> BadReferenceError:
         """For pieces that break a limit: the earliest breach, its worst, and what would pass."""
         earliest: dict[str, int] = {}
         worst: dict[str, tuple[float, float]] = {}
@@ -79,23 +92,38 @@ class Feasibility:
                     here = np.nanmax(excess), values[np.nanargmax(excess)]
                     worst[limit] = max(worst.get(limit, here), here)
         index, limit = min((index, limit) for limit, index in earliest.items())
-        factor = self._slowing_needed(grid, cutter)
-        advice = f"It would pass {factor:g} times slower" if factor else "No slower pace would pass"
-        return BadReferenceError(
+        breach = (
             f"{self._source}: at t = {grid.phase + index * grid.sample_time:.2f} s the reference "
-            f"needs {limit}, at worst {worst[limit][1]:.3g}. {advice}"
+            f"needs {limit}, at worst {worst[limit][1]:.3g}"
         )
+        if (factor := self._slowing_needed(grid, cutter)) is None:
+            return BadReferenceError(f"{breach}. No slower pace would pass")
+        if stretched:
+            factor = self._enough_for_the_file(factor, grid, cutter, stretched)
+        return TooFastError(f"{breach}. It would pass {factor:g} times slower", factor)
+
+    def _passes(self, motion: Motion, grid: Grid, cutter: Cutter) -> bool:
+        """A slower motion is tried on as many samples as `grid` has, if those are many."""
+        coarsening = motion.duration / grid.sample_time / max(grid.count, TRIAL_SAMPLES)
+        step = grid.sample_time * max(coarsening, 1)
+        slow = replace(grid, at=motion.at, duration=motion.duration, sample_time=step)
+        return all(map(self.holds, cutter.pieces(slow)))
+
+    def _enough_for_the_file(
+        self, factor: float, grid: Grid, cutter: Cutter, stretched: Stretched
+    ) -> float:
+        """A user may slow the file's own times, and the same rows are then fitted otherwise."""
+        trials = (_rounded_up(factor * more) for more in MORE_SLOWING)
+        for trial in with_progress(trials, None, f"trying slower times in {self._source}"):
+            with suppress(BadReferenceError):
+                if self._passes(stretched(trial * grid.duration), grid, cutter):
+                    return trial
+        return factor
 
     def _slowing_needed(self, grid: Grid, cutter: Cutter) -> float | None:
         def passes(factor: float) -> bool:
-            coarsening = max(grid.count * factor / max(grid.count, TRIAL_SAMPLES), 1)
-            slow = replace(
-                grid,
-                at=lambda times: grid.at(times / factor),
-                duration=grid.duration * factor,
-                sample_time=grid.sample_time * coarsening,
-            )
-            return all(map(self.holds, cutter.pieces(slow)))
+            slow = Motion(grid.duration * factor, lambda times: grid.at(times / factor))
+            return self._passes(slow, grid, cutter)
 
         # The factor doubles until one passes, and then the range is halved.
         failing, passing, halvings = 1.0, math.inf, 0
@@ -107,8 +135,11 @@ class Feasibility:
             failing, passing = (failing, factor) if passes(factor) else (factor, passing)
             if halvings == HALVINGS:
                 break
-        # Rounded up, and past the tolerance, which a slower copy of a file should not need.
-        return math.ceil(passing * (1 + TOLERANCE) * 20) / 20
+        return _rounded_up(passing * (1 + TOLERANCE))
+
+
+def _rounded_up(factor: float) -> float:
+    return math.ceil(factor * 20 - 1e-9) / 20
 
 
 def check_regular(source: str, grid: Grid, piece: Piece, regular: np.ndarray, advice: str) -> None:

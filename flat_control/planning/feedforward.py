@@ -35,6 +35,7 @@ class Feedforward:
     commands: np.ndarray
     reachable: np.ndarray  # for each sample but the last: its inputs lead to the next state
     pivots: np.ndarray  # what the parameterization divided by
+    cut_short: bool = False  # the reference ends within the last step, which goes only that far
 
 
 def from_flat_output(plant: Plant, grid: Grid, *, exact: bool) -> Feedforward:

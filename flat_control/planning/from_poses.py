@@ -4,6 +4,8 @@ The parameterization cannot give it: on a straight line the flat output does not
 the robot is.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 
 from flat_control.limits import Limits
@@ -18,7 +20,8 @@ def from_poses(plant: Plant, grid: Grid, limits: Limits, *, exact: bool) -> Feed
     law, T = plant.law, plant.sample_time
     ends_between_samples = grid.phase + (grid.count - 1 + 1e-6) * T < grid.duration
     count = grid.count + (ends_between_samples and not exact)
-    poses, commands = plant.machine.steps_along(grid.at, grid.times(count), T, limits)
+    at = _ending_on_a_sample(grid) if count > grid.count else grid.at
+    poses, commands = plant.machine.steps_along(at, grid.times(count), T, limits)
 
     reach = max(law.R) + law.look_ahead
     motion = _neighbours(plant, poses, commands, range(-law.look_back, reach + 1), exact=exact)
@@ -35,8 +38,23 @@ def from_poses(plant: Plant, grid: Grid, limits: Limits, *, exact: bool) -> Feed
     windows = differences([outputs(shift) for shift in range(max(law.R) + 1)], law.R)
     reachable = np.isfinite(commands[:, :-1]).all(axis=0)
     return Feedforward(
-        windows, past(0), *motion[0], commands, poses, commands, reachable, poses[:0]
+        windows,
+        past(0),
+        *motion[0],
+        commands,
+        poses,
+        commands,
+        reachable,
+        poses[:0],
+        count > grid.count,
     )
+
+
+def _ending_on_a_sample(grid: Grid) -> Callable[[np.ndarray], np.ndarray]:
+    """The reference, with what follows its last sample spread evenly over a whole step."""
+    last = grid.phase + (grid.count - 1) * grid.sample_time
+    pace = (grid.duration - last) / grid.sample_time
+    return lambda times: grid.at(np.where(times > last, last + (times - last) * pace, times))
 
 
 def _neighbours(

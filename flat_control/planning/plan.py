@@ -58,7 +58,8 @@ class Plan:
                 self._cut_at_knots(course.grid)
             if not any(self._tabulate(grid) for grid in course.grids()):
                 pieces = self._regular_pieces(course.grid)
-                raise self._feasibility.refusal(course.grid, pieces, self._cutter)
+                stretched = reference.origin.stretched if course.poses == reference.poses else None
+                raise self._feasibility.refusal(course.grid, pieces, self._cutter, stretched)
 
     def row(self, k: int) -> Row:
         return self._rows.at(k)

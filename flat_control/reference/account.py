@@ -1,13 +1,13 @@
 """Says in one line what a reference is, so that a user sees a misread file before it is driven."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from flat_control.errors import BadReferenceError
 from flat_control.reference.motion import Array
 from flat_control.reference.needs import Needs
-from flat_control.reference.origin import Origin
 from flat_control.reference.reference import Reference
 
 STEP = 0.05  # s over which speeds are measured
@@ -34,11 +34,12 @@ def with_account(
     motion = _of_route(rows, step) if reference.poses else _of_outputs(rows, step, needs)
     timing = "timed" if reference.timed else "without times"
     origin = reference.origin
-    reference.origin = Origin(
-        f"{what}; {timing}; {reference.duration:.4g} s, {motion}",
-        (*notes, *origin.notes, *_idle_settings(reference, needs)),
-        _thinned(origin.points),
-        _thinned(origin.times),
+    reference.origin = replace(
+        origin,
+        summary=f"{what}; {timing}; {reference.duration:.4g} s, {motion}",
+        notes=(*notes, *origin.notes, *_idle_settings(reference, needs)),
+        points=_thinned(origin.points),
+        times=_thinned(origin.times),
     )
     return reference
 

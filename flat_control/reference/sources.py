@@ -1,12 +1,15 @@
 """A reference from a file or a built-in name."""
 
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 from flat_control.errors import BadReferenceError, suggestion
 from flat_control.reference.account import departures, with_account
 from flat_control.reference.build import from_path, from_timed_outputs, from_timed_poses
 from flat_control.reference.built_in import BUILT_IN, built_in
-from flat_control.reference.from_file import Outputs, read_reference
+from flat_control.reference.from_file import Outputs, RouteColumns, read_reference
+from flat_control.reference.motion import Motion
 from flat_control.reference.needs import Needs
 from flat_control.reference.origin import Origin
 from flat_control.reference.reference import Reference
@@ -23,16 +26,37 @@ def load_reference(path_or_name: str | Path, needs: Needs) -> Reference:
             f"'{source}' is neither a file nor a built-in reference; {suggestion(source, BUILT_IN)}"
         )
     content = read_reference(path_or_name, needs)
-    if isinstance(content, Outputs):
-        reference = from_timed_outputs(content.times, content.values, needs, source)
-        reference.origin = Origin(points=content.values, times=content.times - content.times[0])
-    elif content.times is None:
-        reference = from_path(content.xy, content.yaw, content.speeds, needs, source)
-        reference.origin = Origin(points=content.xy)
-    else:
-        reference = from_timed_poses(content.times, content.xy, content.yaw, needs, source)
-        notes = list(departures(reference, content.times, content.xy))
-        reference.origin = Origin(notes=tuple(notes), points=content.xy)
+    reference = _built(content, needs, source)
+    reference.origin = _origin(content, reference)
+    if reference.timed and Path(source).is_file():  # a pipe cannot be read again
+        stretched = partial(_stretched, Path(source).absolute(), needs)
+        reference.origin = replace(reference.origin, stretched=stretched)
     rows = len(content.values if isinstance(content, Outputs) else content.xy)
     what = f"{rows:,} row{'s' * (rows > 1)} of {content.account}"
     return with_account(reference, needs, what, content.notes)
+
+
+def _built(content: Outputs | RouteColumns, needs: Needs, source: str) -> Reference:
+    if isinstance(content, Outputs):
+        return from_timed_outputs(content.times, content.values, needs, source)
+    if content.times is None:
+        return from_path(content.xy, content.yaw, content.speeds, needs, source)
+    return from_timed_poses(content.times, content.xy, content.yaw, needs, source)
+
+
+def _origin(content: Outputs | RouteColumns, reference: Reference) -> Origin:
+    if isinstance(content, Outputs):
+        return Origin(points=content.values, times=content.times - content.times[0])
+    if content.times is None:
+        return Origin(points=content.xy)
+    return Origin(notes=tuple(departures(reference, content.times, content.xy)), points=content.xy)
+
+
+def _stretched(path: Path, needs: Needs, duration: float) -> Motion:
+    """Reads the file anew, which is seldom needed, so that its rows need not stay in memory."""
+    content = read_reference(path, needs)
+    if content.times is not None:
+        elapsed = content.times - content.times[0]
+        content = content._replace(times=elapsed * duration / (elapsed[-1] or 1.0))
+    reference = _built(content, needs, str(path))
+    return Motion(reference.duration, reference.at)

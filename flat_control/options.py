@@ -13,7 +13,7 @@ MODEL_PARAMETER = "parameters."
 # These shape topics, timers and estimators, and so change only while the node is unconfigured.
 FIXED = (
     *("model", "law", "stamped", "joints", "thrust_coefficients", "use_sim_time", "sample_time"),
-    *("trigger", "state_type", "command_topics", "rate_bandwidth"),
+    *("trigger", "state_type", "command_topics", "rate_bandwidth", "reference_durability"),
 )
 _SECONDS: dict[str, Any] = {"unit": "s", "low": 1e-3, "high": 1e5}
 
@@ -78,11 +78,21 @@ class NodeOptions(MachineOptions):
     command_topics: tuple[str, ...] | None = setting(
         None, "texts", "Also publish each command as a std_msgs/Float64, on these topics."
     )
+    reference_durability: str = setting(
+        "volatile",
+        "text",
+        "transient_local also takes a reference that was latched before the node started, and "
+        "hears only publishers that latch.",
+        choices=("volatile", "transient_local"),
+    )
     state_timeout: float | None = setting(
         None,
         "number",
         "An older state is stale. If not given: 0.5 s, or 3 sample times if that is longer.",
         **_SECONDS,
+    )
+    transform_timeout: float = setting(
+        1.0, "number", "An older transform to the path's frame is a dropout.", **_SECONDS
     )
     resume_timeout: float = setting(
         5.0, "number", "A dropout that lasts longer becomes a fault.", unit="s", low=0.0, high=1e9

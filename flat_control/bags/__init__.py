@@ -1,6 +1,7 @@
 """Reading and writing ROS bags without ROS. The rosbags library is imported only when needed."""
 
 import os
+import re
 from importlib.util import find_spec
 from pathlib import Path
 
@@ -14,7 +15,7 @@ class BagError(FlatControlError):
 def is_bag(path: str | Path) -> bool:
     """Whether `path` has a bag's name, or is a folder that holds a rosbag2."""
     path = Path(path)
-    if path.name.lower().endswith((".mcap", ".db3", ".bag", ".bag.active")):
+    if re.search(r"\.((mcap|db3)(\.zstd?)?|bag(\.active)?)$", path.name.lower()):
         return True
     contents = ("metadata.yaml", "*.mcap*", "*.db3*")
     return os.path.isdir(path) and any(any(path.glob(pattern)) for pattern in contents)

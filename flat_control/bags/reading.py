@@ -1,5 +1,6 @@
 """A bag as topics and decoded messages, whatever its format and its state of repair."""
 
+import weakref
 from collections import Counter
 from collections.abc import Callable, Collection, Iterator
 from functools import cache
@@ -34,7 +35,7 @@ class Message(NamedTuple):
 
 
 class Bag:
-    """A rosbag2 folder, a bare .mcap or .db3 file, or a ROS 1 bag.
+    """A rosbag2 folder, a bare .mcap or .db3 file, perhaps compressed with zstd, or a ROS 1 bag.
 
     Of a damaged bag, what is readable is used, and `damage` says what was not.
     """
@@ -43,14 +44,16 @@ class Bag:
         require_rosbags()
         from flat_control.bags import storage
 
-        self.path = Path(path)
+        self.path = self._stored = Path(path)
         self.damage: list[str] = []
+        if self._format() == "zstd":
+            self._unpack()
         self._ros1 = self._format() == "ros1"
         self._indexed = True
         try:
             if any(log.stat().st_size for log in self._sqlite_logs()):
                 raise ValueError("the recorder did not close its database")
-            counts = storage.count_records(self.path)
+            counts = storage.count_records(self._stored)
         except Exception as error:  # on damaged bytes the library can raise anything
             self._give_up_index(error)
             counts = Counter((record.topic, record.type) for record in self._salvaged())
@@ -85,7 +88,7 @@ class Bag:
                 return "rosbag2"
             if self.path.is_dir():
                 raise BagError(f"{self.path}: this folder holds no rosbag2")
-            if kind := format_of(self.path):
+            if kind := format_of(self._stored):
                 return kind
         except OSError as error:
             raise BagError(f"{self.path}: {error.strerror}") from None
@@ -93,6 +96,16 @@ class Bag:
             f"{self.path} is not a bag: give a rosbag2 folder, an MCAP or SQLite file, "
             "or a ROS 1 bag"
         )
+
+    def _unpack(self) -> None:
+        from flat_control.bags.salvage import unpacked
+
+        try:
+            plain = unpacked(self.path)
+        except OSError as error:
+            raise BagError(f"{self.path} cannot be unpacked: {error.strerror}") from None
+        self._stored = Path(plain.name)
+        weakref.finalize(self, plain.close)
 
     def _sqlite_logs(self) -> Iterator[Path]:
         yield from self.path.glob("*.db3-wal")
@@ -104,7 +117,7 @@ class Bag:
         delivered: Counter[str] = Counter()
         if self._indexed:
             try:
-                for record in read_records(self.path, names):
+                for record in read_records(self._stored, names):
                     delivered[record.topic] += 1
                     yield record
                 return
@@ -119,7 +132,7 @@ class Bag:
         from flat_control.bags.salvage import salvage
 
         try:
-            records = salvage(self.path, self._complain)
+            records = salvage(self._stored, self._complain)
             yield from with_progress(records, None, f"scanning {self.path.name}")
         except OSError as error:
             raise BagError(f"{error.filename or self.path}: {error.strerror}") from None

@@ -15,14 +15,14 @@ from io import SEEK_END, BytesIO
 from pathlib import Path
 from shutil import copyfileobj
 from tempfile import NamedTemporaryFile
-from typing import Any, BinaryIO
+from typing import IO, Any, BinaryIO
 from zlib import crc32
 
 import lz4.frame
 from rosbags.rosbag1.reader import Header, RecordType
 from rosbags.typesys.msg import normalize_msgtype
 
-from flat_control.bags.storage import Record, format_of
+from flat_control.bags.storage import MAGIC, Record, format_of
 
 if sys.version_info >= (3, 14):
     from compression import zstd
@@ -37,7 +37,6 @@ _DECOMPRESSORS: dict[str, Callable[[], Any]] = {
     "lz4": lz4.frame.LZ4FrameDecompressor,
     "bz2": bz2.BZ2Decompressor,
 }
-_ZSTD_MAGIC = b"\x28\xb5\x2f\xfd"
 _MCAP_SCHEMA, _MCAP_CHANNEL, _MCAP_MESSAGE, _MCAP_CHUNK, _MCAP_DATA_END = 3, 4, 5, 6, 15
 
 
@@ -45,7 +44,7 @@ def salvage(path: Path, complain: Complain) -> Iterator[Record]:
     """Every message that can be had from a bag's file or folder, in the order of writing."""
     for file in _storage_files(path):
         for record in _scan(file, partial(_complain_of, file, complain)):
-            if record.data.startswith(_ZSTD_MAGIC):  # rosbag2 can compress each message
+            if record.data.startswith(MAGIC["zstd"]):  # rosbag2 can compress each message
                 with suppress(zstd.ZstdError):
                     record = record._replace(data=zstd.decompress(record.data))
             yield record
@@ -62,13 +61,19 @@ def _storage_files(path: Path) -> list[Path]:
     return sorted(files, key=lambda file: [int(n) for n in re.findall(r"_(\d+)\.", file.name)])
 
 
+def unpacked(path: Path) -> IO[bytes]:
+    """As much of a zstd file as can be had, in a file that lasts until it is closed."""
+    plain = NamedTemporaryFile(suffix=Path(path.stem).suffix)  # noqa: SIM115
+    with suppress(EOFError, zstd.ZstdError), zstd.open(path) as packed:
+        copyfileobj(packed, plain)
+    plain.flush()
+    return plain
+
+
 def _scan(path: Path, complain: Complain) -> Iterator[Record]:
     kind = format_of(path)
-    if path.suffix == ".zstd":
-        with NamedTemporaryFile() as plain:
-            with suppress(EOFError, zstd.ZstdError), zstd.open(path) as packed:
-                copyfileobj(packed, plain)
-            plain.flush()
+    if kind == "zstd":
+        with unpacked(path) as plain:
             yield from _scan(Path(plain.name), complain)
     elif kind == "sqlite3":
         yield from _scan_sqlite(path, complain)

@@ -9,7 +9,12 @@ from rosbags import rosbag1, rosbag2
 from rosbags.rosbag2.storage_mcap import McapReader
 from rosbags.rosbag2.storage_sqlite3 import Sqlite3Reader
 
-MAGIC = {"ros1": b"#ROSBAG V", "mcap": b"\x89MCAP", "sqlite3": b"SQLite format 3"}
+MAGIC = {
+    "ros1": b"#ROSBAG V",
+    "mcap": b"\x89MCAP",
+    "sqlite3": b"SQLite format 3",
+    "zstd": b"\x28\xb5\x2f\xfd",
+}
 
 
 class Record(NamedTuple):
@@ -20,7 +25,7 @@ class Record(NamedTuple):
 
 
 def format_of(path: Path) -> str | None:
-    """ros1, mcap or sqlite3, going by the file's first bytes and not by its name."""
+    """One of MAGIC, going by the file's first bytes and not by its name."""
     with path.open("rb") as file:
         start = file.read(16)
     return next((name for name, magic in MAGIC.items() if start.startswith(magic)), None)

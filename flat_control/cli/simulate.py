@@ -23,7 +23,7 @@ def run(args: argparse.Namespace) -> int:
     scenario = Scenario(**given_values(args, Scenario))
     bag = BagWriter(args.bag) if args.bag else None
     law = obtain_law(options.model, options.law)
-    controller = controller_for(law, options.reference, settings, options.reference_topic)
+    controller = controller_for(law, options.reference, settings, options)
     if bag:
         with bag:
             wiring = wiring_of(law, options, controller.settings.parameters)

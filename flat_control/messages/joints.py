@@ -29,6 +29,13 @@ class JointWiring(Wiring):
         self.joint_slots = self.joints.slots
         self.foreign_state = f"joint_states does not name all of {', '.join(self.joints.names)}"
 
+    @property
+    def output_joints(self) -> tuple[str, ...]:
+        return tuple(self.joints.name_of.get(name, name) for name in self.law.outputs)
+
+    def defaults(self) -> dict[str, Any]:
+        return {"joints": self.joints.names}
+
     def states_as(self, state_type: str | None) -> Channel:
         if state_type:
             raise SettingsError(f"state_type is for vehicles; {self.law.name} takes JointState")

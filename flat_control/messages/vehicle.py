@@ -32,6 +32,9 @@ class VehicleWiring(Wiring):
         twist = "TwistStamped" if options.stamped else "Twist"
         self.commands = Channel("cmd_vel", f"geometry_msgs/msg/{twist}")
 
+    def defaults(self) -> dict[str, Any]:
+        return {"state_type": getattr(self.options, "state_type", None) or "Odometry"}
+
     def states_as(self, state_type: str | None) -> Channel:
         if state_type in (None, "Odometry"):
             return self.states

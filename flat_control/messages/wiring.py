@@ -37,6 +37,15 @@ class Wiring(ABC):
     def __init__(self, machine: Machine, options: MachineOptions) -> None:
         self.machine, self.law, self.options = machine, machine.law, options
 
+    @property
+    def output_joints(self) -> tuple[str, ...] | None:
+        """Each flat output's name in messages, where they name joints."""
+        return None
+
+    @abstractmethod
+    def defaults(self) -> dict[str, Any]:
+        """The values in force of those options whose default depends on the machine."""
+
     @abstractmethod
     def states_as(self, state_type: str | None) -> Channel:
         """`states`, with the type that the user chose."""

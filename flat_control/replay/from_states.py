@@ -61,6 +61,7 @@ def _give_reference(bag: Bag, states: Topic, supervisor: Supervisor) -> tuple[To
     options, law = supervisor.options, supervisor.law
     if follows_own_topic(options):
         needs = reference_needs(law, supervisor.settings)
+        needs = replace(needs, joints=supervisor.wiring.output_joints)
         topic = reference_topic(bag, options.reference_topic, needs)
         if is_plan(topic):
             return topic, False

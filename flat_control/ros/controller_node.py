@@ -17,6 +17,7 @@ from flat_control.options import (
     split_parameters,
 )
 from flat_control.ros.diagnostics import Diagnostics
+from flat_control.ros.in_force import describe_limits, values_in_force
 from flat_control.ros.internals import release_state_machine, survive_bad_transitions
 from flat_control.ros.loop import ControlLoop
 from flat_control.ros.metronome import Metronome
@@ -33,7 +34,7 @@ class ControllerNode(LifecycleNode):
         super().__init__(NODE_NAME)
         self._loop: ControlLoop | None = None
         self._active = self._shut_down = False
-        self._failure = ""
+        self._failure = self._logged_limits = ""
         self._shown: Settings | None = None
         self._table = ParameterTable(self, [NodeOptions, Settings], self._change)
         self._diagnostics = Diagnostics(self)
@@ -77,6 +78,7 @@ class ControllerNode(LifecycleNode):
 
     def on_cleanup(self, state: LifecycleState) -> TransitionCallbackReturn:
         self._release()
+        self._table.show({})
         return _SUCCESS
 
     on_error = on_cleanup
@@ -137,8 +139,15 @@ class ControllerNode(LifecycleNode):
         self._shown = supervisor.settings
         options = {k: v for k, v in self._table.given.items() if k in NodeOptions.declarations()}
         self._table.given = options | join_parameters(supervisor.planner.settings)
-        parameters = {**supervisor.law.parameters, **(supervisor.settings.parameters or {})}
-        self._table.show(join_parameters(vars(supervisor.settings) | {"parameters": parameters}))
+        self._table.show(values_in_force(supervisor))
+        limits, unbounded = describe_limits(supervisor)
+        if limits != self._logged_limits:
+            self._logged_limits = limits
+            self.get_logger().info(f"limits: {limits}")
+            if unbounded:
+                self.get_logger().warning(
+                    f"no limits on {', '.join(unbounded)}: set command_min and command_max"
+                )
 
 
 def main(args: Sequence[str] | None = None) -> int:

@@ -11,7 +11,7 @@ from contextlib import ExitStack, contextmanager
 from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Any
+from typing import Any, NamedTuple
 
 import rclpy
 import yaml
@@ -32,10 +32,17 @@ from flat_control.replay.replay import replay_journal
 from flat_control.report.run import Run
 from flat_control.ros.message_classes import message_class
 
-# The reference, and how far from its start each state begins.
+
+class _Scene(NamedTuple):
+    reference: str
+    offset: tuple[float, ...]  # of each state from the reference's start
+    command_min: list[float]
+    command_max: list[float]
+
+
 _SCENES = {
-    "mobile_robot": ("circle", (-0.1, -0.1, 0.1)),
-    "helicopter": ("manoeuvre", (0.0,) * 6),
+    "mobile_robot": _Scene("circle", (-0.1, -0.1, 0.1), [-1.0, -2.0], [1.0, 2.0]),
+    "helicopter": _Scene("manoeuvre", (0.0,) * 6, [-0.338, -0.338], [1.092, 1.092]),
 }
 _JOURNAL = f"{NODE_NAME}/journal"
 _START_UP_SECONDS = 60.0
@@ -49,8 +56,9 @@ def run_demo(model: str, directory: Path, bag: bool) -> Run:
         writer = stack.enter_context(BagWriter(directory / f"{model}_bag")) if bag else None
         print(f"Deriving the tracking law of {model}", flush=True)
         law = obtain_law(model, None)
-        reference, offset = _SCENES[model]
-        plan = Controller(law, reference)
+        reference, offset, low, high = _SCENES[model]
+        limits: dict[str, Any] = {"command_min": low, "command_max": high}
+        plan = Controller(law, reference, **limits)
         start = [float(x + dx) for x, dx in zip(plan.start_state, offset, strict=True)]
         folder = Path(stack.enter_context(TemporaryDirectory()))
         law.save(folder / "law.json")
@@ -60,7 +68,7 @@ def run_demo(model: str, directory: Path, bag: bool) -> Run:
             stack.enter_context(_process(module, observer.node, folder, parameters))
             for module, parameters in (
                 ("simulator_node", {"initial_state": start}),
-                ("controller_node", {"reference": reference}),
+                ("controller_node", {"reference": reference, **limits}),
             )
         ]
         observer.watch(processes, plan.duration + _START_UP_SECONDS)
@@ -108,6 +116,8 @@ def _private_node() -> Iterator[Node]:
     for name in ("ROS_STATIC_PEERS", "ROS_DISCOVERY_SERVER"):
         os.environ.pop(name, None)
     os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
+    if os.environ.get("ROS_DISTRO") == "humble":  # it knows no discovery range
+        os.environ["ROS_LOCALHOST_ONLY"] = "1"
     os.environ["ROS_DOMAIN_ID"] = str(random.choice(_QUIET_DOMAINS))
     rclpy.init(args=[], signal_handler_options=SignalHandlerOptions.NO)
     try:

@@ -34,9 +34,11 @@ class Diagnostics:
         if _alike(latest, self._health) and wall - self._published_at < _PERIOD_SECONDS:
             return
         self._health, self._published_at = latest, wall
-        if loop and not idle_reason and not loop.supervisor.feed.state:
-            latest = Health(latest.level, f"{latest.message}; {loop.state_topic_hint()}")
-        self._log(latest, wall)
+        if loop and not idle_reason and (hint := loop.hint()):
+            latest = Health(latest.level, f"{latest.message}; {hint}")
+        # To wait for a machine or a goal is how every run begins.
+        expected = loop and loop.supervisor.mode == "waiting" and not loop.supervisor.rejection
+        self._log(Health(OK, latest.message) if expected else latest, wall)
         if self._publisher.get_subscription_count():
             self._publish(latest, loop)
 

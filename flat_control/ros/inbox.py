@@ -4,6 +4,7 @@ from collections.abc import Callable
 from functools import partial
 
 from rclpy.node import Node
+from rclpy.qos import DurabilityPolicy, QoSProfile
 from rclpy.serialization import deserialize_message
 
 from flat_control.errors import BadReferenceError, FlatControlError
@@ -26,8 +27,26 @@ class ReferenceInbox:
         self._route: Route | None = None
         topic, type_name = supervisor.wiring.routes
         self._type = message_class(type_name)
+        durability = DurabilityPolicy[supervisor.options.reference_durability.upper()]
         # Raw, since building a long message's Python objects takes seconds.
-        node.create_subscription(self._type, topic, self._on_message, 5, raw=True)
+        qos = QoSProfile(depth=5, durability=durability)
+        self._topic = node.create_subscription(
+            self._type, topic, self._on_message, qos, raw=True
+        ).topic_name
+        self._node, self._takes_latched = node, durability == DurabilityPolicy.TRANSIENT_LOCAL
+
+    def hint(self) -> str:
+        """Why a reference may have been missed."""
+        publishers = self._node.get_publishers_info_by_topic(self._topic)
+        kinds = {info.qos_profile.durability for info in publishers}
+        if DurabilityPolicy.TRANSIENT_LOCAL in kinds and not self._takes_latched:
+            return (
+                f"{self._topic} is latched: to take what was sent before this node started, "
+                "set reference_durability to transient_local"
+            )
+        if DurabilityPolicy.VOLATILE in kinds and self._takes_latched:
+            return f"a publisher of {self._topic} does not latch, as reference_durability demands"
+        return ""
 
     def work(self) -> None:
         """Move everything on by a stage, without waiting for any."""

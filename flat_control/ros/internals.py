@@ -4,11 +4,23 @@ from typing import Any
 
 from rclpy.lifecycle import LifecycleNode
 from rclpy.node import Node
+from rclpy.subscription import Subscription
 
 
 def parameter_overrides(node: Node) -> dict[str, Any]:
     """All values given at start-up, also those that nothing declares, such as a typing error."""
     return {name: parameter.value for name, parameter in node._parameter_overrides.items()}
+
+
+def take_waiting(subscription: Subscription, most: int) -> list[bytes]:
+    """The messages in a raw subscription's queue, which an executor would hand over one by one."""
+    found: list[bytes] = []
+    while len(found) < most:
+        taken = subscription.handle.take_message(subscription.msg_type, True)
+        if taken is None:
+            break
+        found.append(taken[0])
+    return found
 
 
 def survive_bad_transitions(node: LifecycleNode) -> None:

@@ -56,12 +56,21 @@ class ParameterTable:
                 given[name] = self._checked(name, value)
             elif near := get_close_matches(name, self._known, n=1, cutoff=0.85):
                 raise SettingsError(f"unknown parameter '{name}'; did you mean '{near[0]}'?")
-            elif not name.startswith("qos_overrides.") and not self._node.has_parameter(name):
+            elif not self._node.has_parameter(name):
                 self._node.get_logger().warning(f"ignoring the unknown parameter '{name}'")
         return {name: value for name, value in given.items() if value is not None}
 
     def _is_ours(self, name: str) -> bool:
         return name in self._known or name.startswith(MODEL_PARAMETER)
+
+    def _is_news(self, parameter: Parameter) -> bool:
+        """`ros2 param load` sends back all that a dump showed, also the defaults."""
+        name = parameter.name
+        if not self._is_ours(name):
+            return False
+        if name in self.given or not self._node.has_parameter(name):
+            return True
+        return bool(_plain(parameter.value) != _plain(self._node.get_parameter(name).value))
 
     def _checked(self, name: str, value: Any) -> Any:
         declaration, value = self._known.get(name, _MODEL_PARAMETER), _plain(value)
@@ -78,7 +87,7 @@ class ParameterTable:
             return SetParametersResult(successful=True)
         try:
             changes = {
-                p.name: self._checked(p.name, p.value) for p in parameters if self._is_ours(p.name)
+                p.name: self._checked(p.name, p.value) for p in parameters if self._is_news(p)
             }
             if any(parameter.type_ == Parameter.Type.NOT_SET for parameter in parameters):
                 raise SettingsError("a parameter cannot be deleted; give it '' for its default")

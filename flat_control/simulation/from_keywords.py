@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -14,8 +14,9 @@ from flat_control.errors import SettingsError, suggestion
 from flat_control.files import FilePath
 from flat_control.law.law import Law
 from flat_control.machines.kinds import machine_of
+from flat_control.messages.choice import wiring_of
 from flat_control.obtain import obtain_law
-from flat_control.options import override
+from flat_control.options import NodeOptions, override
 from flat_control.reference.reference import Reference
 from flat_control.report.run import Array, Run
 from flat_control.settings import Settings
@@ -83,10 +84,9 @@ def simulate(
     options, from_file = configure(params, {})
     settings = override(from_file, {k: v for k, v in keywords.items() if v is not None})
     law = obtain_law(options.model, options.law) if model is None else _law_of(model)
-    if reference is None:
-        controller = controller_for(law, options.reference, settings, options.reference_topic)
-    else:
-        controller = controller_for(law, reference, settings)
+    if reference is not None:
+        options = replace(options, reference_topic=None)
+    controller = controller_for(law, reference or options.reference, settings, options)
     run = closed_loop.simulate(controller, scenario)
     if run.failure:
         raise run.failure
@@ -100,7 +100,7 @@ def controller_for(
     law: Law,
     reference: Reference | FilePath | None,
     settings: Mapping[str, Any],
-    topic: str | None = None,
+    options: NodeOptions,
 ) -> Controller:
     """Without a `reference`, on the machine's usual one."""
     reference = reference or machine_of(law).default_reference()
@@ -109,7 +109,9 @@ def controller_for(
         raise SettingsError(f"{law.name} needs --reference: a file with the columns {columns}")
     if isinstance(reference, str | os.PathLike):
         needs = reference_needs(law, resolve_settings(law, settings))
-        reference = open_reference(os.fspath(reference), needs, topic)
+        if options.joints:
+            needs = replace(needs, joints=wiring_of(law, options).output_joints)
+        reference = open_reference(os.fspath(reference), needs, options.reference_topic)
     return Controller(law, reference, **settings)
 
 

@@ -6,6 +6,7 @@ command to publish, if any. The same inputs in the same order give the same comm
 
 import os
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any, Literal
 
 from flat_control.control.controller import Controller
@@ -15,6 +16,7 @@ from flat_control.messages.choice import wiring_of
 from flat_control.messages.fields import SECOND, frame_of, stamp_of
 from flat_control.messages.routes import Route
 from flat_control.options import FIXED, NodeOptions
+from flat_control.reference.needs import Needs
 from flat_control.reference.reference import Reference
 from flat_control.supervisor.agenda import Planner
 from flat_control.supervisor.cadence import Pace
@@ -52,7 +54,7 @@ class Supervisor:
         load: Loader = load_file,
         background: bool = False,
     ) -> None:
-        self.law, self.load, self._background = law, load, background
+        self.law, self._load, self._background = law, load, background
         self.planner = Planner(settings)
         self._configure(settings, options)
         self._sample_time = sample_time(self.settings)
@@ -166,6 +168,9 @@ class Supervisor:
         self._conclude(("retune", now, None, settings, options))
 
     # References
+
+    def load(self, source: str, needs: Needs, topic: str | None) -> Reference:
+        return self._load(source, replace(needs, joints=self.wiring.output_joints), topic)
 
     def follow(
         self, now: int, reference: Reference | str | os.PathLike[str], origin: int | None = None

@@ -17,7 +17,7 @@ from machines import (
 )
 from nav_msgs.msg import Path
 from rcl_interfaces.srv import DescribeParameters, ListParameters
-from rclpy.qos import qos_profile_sensor_data
+from rclpy.qos import DurabilityPolicy, QoSProfile, qos_profile_sensor_data
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64
 
@@ -58,6 +58,34 @@ def test_helicopter_on_bare_encoders_and_motor_voltages(start):
     assert max(abs(u) for pair in volts for u in pair) < 15.001
     rig.wait(lambda: (front[-1].data, back[-1].data) == rig.commands[-1])
     rig.assert_replays()
+
+
+def test_another_publisher_of_joint_states_does_not_push_ours_out(start):
+    rig = start(helicopter := Helicopter(), reference="manoeuvre", trigger="state", qos=100).begin()
+    gripper = JointState(name=["gripper"], position=[0.1])
+
+    def among_others(seconds):
+        rig.states.publish(helicopter.message(seconds))
+        for _ in range(20):
+            rig.states.publish(gripper)
+
+    assert len(rig.run(1, among_others)) == 50 and rig.says("tracking")["dropouts"] == "0"
+
+
+def test_a_latched_path_is_taken_if_the_user_says_so(start):
+    rig = start(robot := Robot(), autostart=False)
+    latched = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+    rig.node.create_publisher(Path, "flat_controller/path", latched).publish(
+        path(straight((0, 0), (1, 0)))
+    )
+    assert rig.transition("configure") and rig.transition("activate")
+    rig.says("set reference_durability to transient_local", rig.show)
+    assert rig.transition("deactivate") and rig.transition("cleanup")
+    assert rig.set("reference_durability", "transient_local").successful
+    assert rig.transition("configure") and rig.transition("activate")
+    rig.wait(lambda: rig.commands, rig.show)
+    rig.run(2)
+    assert robot.x > 0.5
 
 
 def test_nav2_replans_every_second_and_bad_plans_are_rejected(start):
@@ -157,7 +185,12 @@ def test_parameters(start):
     }
     assert all(d.description for name, d in described.items() if name != "use_sim_time")
     assert described["bandwidth"].floating_point_range[0].from_value > 0
-    assert rig.get("sample_time") == 0.05
+    in_force = {"sample_time": 0.05, "speed": 0.5, "state_timeout": 0.5, "state_type": "Odometry"}
+    assert {name: rig.get(name) for name in in_force} == in_force
+    for name in names:  # as `ros2 param dump` and `load` do
+        assert described[name].read_only or rig.set(name, rig.get(name)).reason == ""
+    log = rig.process.log.read_text()
+    assert "limits: v from -inf to 1 m/s; omega" in log and "no limits on v, omega" in log
 
     for name, value, reason in [
         ("bandwidth", -1, "between"),

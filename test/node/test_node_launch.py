@@ -211,7 +211,9 @@ def test_the_users_limits_hold_in_a_namespace_and_on_simulated_time(start, tmp_p
 
 def test_the_demo_drives_the_circle_and_leaves_a_plot(tmp_path):
     command = [sys.executable, "-m", "flat_control", "demo", "--output", str(tmp_path)]
-    subprocess.run(command, env=ENVIRONMENT, check=True, timeout=3 * PATIENCE)
+    demo = subprocess.run(command, env=ENVIRONMENT, capture_output=True, timeout=3 * PATIENCE)
+    assert demo.returncode == 0, demo.stderr
+    assert b"[WARN]" not in demo.stderr.partition(b"tracking")[0]  # later, a busy host may warn
     with (tmp_path / "mobile_robot.csv").open() as file:
         points = [(float(row["x"]), float(row["y"])) for row in csv.DictReader(file)]
     assert max(y for _, y in points) > 1.9 and math.hypot(*points[-1]) < 0.05

@@ -50,6 +50,8 @@ def cut(file, share):
         ("mcap", "STORAGE"),
         ("sqlite3", "FILE"),
         ("sqlite3", "MESSAGE"),
+        ("bare.mcap", "FILE"),
+        ("bare.db3", "FILE"),
     ],
 )
 def test_every_format_gives_the_messages_written(tmp_path, kind, compression):

@@ -204,13 +204,21 @@ def test_the_longest_recorded_plan_is_repeated(tmp_path):
     assert (log["x"][0], log["x"][-1]) == pytest.approx((0, 2), abs=1e-3)
 
 
-def test_recorded_joints_are_repeated(tmp_path):
+@pytest.mark.parametrize("names", [("travel", "elevation", "pitch"), ("yaw", "lift", "roll")])
+def test_recorded_joints_are_repeated_and_replayed_under_their_own_names(tmp_path, names):
     def joints(k):
-        positions = {"travel": 0.3 * (1 - math.cos(k / 50)), "spare": 9, "elevation": 0.0}
-        return "/joint_states", SECOND + k * SECOND // 50, Messages().joints(0, positions)
+        positions = dict(zip(names, (0.3 * (1 - math.cos(k / 50)), 0.0, 0.0), strict=True))
+        message = Messages().joints(0, positions | {"spare": 9}, [0.0] * 4)
+        return "/joint_states", SECOND + k * SECOND // 50, message
 
-    log = repeat(tmp_path, write_bag(tmp_path, map(joints, range(315))), model="helicopter")
+    bag, params = write_bag(tmp_path, map(joints, range(315))), tmp_path / "rig.yaml"
+    params.write_text(f"/**: {{ros__parameters: {{joints: {list(names)}}}}}")
+    log = repeat(tmp_path, bag, "--params", params, model="helicopter")
     assert log["travel"] == pytest.approx(0.3 * (1 - np.cos(log["t"])), abs=0.01)
+    for taught in (["--reference-topic", "/joint_states"], ["--reference", bag]):
+        flags = *law("helicopter"), "--params", params, "--log", tmp_path / "replay.csv"
+        flat_control("replay", bag, *taught, *flags)
+        assert len(read_log(tmp_path / "replay.csv")["t"]) > 300
 
 
 def test_a_route_with_a_damaged_middle_is_not_repeated(tmp_path):

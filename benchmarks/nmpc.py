@@ -15,12 +15,18 @@ _OPTIONS = {"print_level": 0, "mu_init": 1e-7, "tol": 1e-6}
 
 
 class Problem(NamedTuple):
-    """The cost is the integral of the squares of both kinds of error."""
+    """The cost is the integral of the squares of both kinds of error.
+
+    `rates` gets the state followed by as many `disturbances`, which are given at each step.
+    """
 
     rates: Callable[[Any, Any], Sequence[Any]]
     state_errors: Callable[[Any, Any], Sequence[Any]]  # weighted, of a state and its target
     command_errors: Callable[[Any], Sequence[Any]]  # weighted, of the command less its target
     limits: Mapping[str, Sequence[float]]
+    disturbances: int = 0
+    largest_states: Sequence[float] | None = None
+    final_cost: np.ndarray | None = None  # the matrix of a quadratic form in the last error
 
 
 def stage_times(T: float) -> np.ndarray:
@@ -38,10 +44,16 @@ class Nmpc:
         count = HORIZON * width + size
         unknowns, targets = casadi.SX.sym("w", count), casadi.SX.sym("r", count)
         start, intervals = casadi.SX.sym("x", size), np.diff(stage_times(T))
+        disturbances = casadi.SX.sym("d", problem.disturbances)
+        largest = np.array(problem.largest_states or [np.inf] * size)
+
+        def rates(x: Any, u: Any) -> Sequence[Any]:
+            return problem.rates(casadi.vertcat(x, disturbances), u)
+
         gaps, cost = [], 0
         for stage, dt in enumerate(intervals):
             x, u, following = (self._part(unknowns, stage, part) for part in range(3))
-            gaps.append(following - _runge_kutta(problem.rates, x, u, dt))
+            gaps.append(following - _runge_kutta(rates, x, u, dt))
             if stage == 0:
                 gaps.append(x - start)
             errors = [
@@ -49,11 +61,13 @@ class Nmpc:
                 *problem.state_errors(following, self._part(targets, stage, 2)),
             ]
             cost += dt * casadi.sumsqr(casadi.vertcat(*errors))
+        if problem.final_cost is not None:
+            cost += casadi.bilin(problem.final_cost, unknowns[-size:] - targets[-size:])
         g = casadi.vertcat(*gaps)
         solver = casadi.nlpsol(
             "nmpc",
             "fatrop",
-            {"x": unknowns, "p": casadi.vertcat(start, targets), "f": cost, "g": g},
+            {"x": unknowns, "p": casadi.vertcat(start, targets, disturbances), "f": cost, "g": g},
             {
                 "structure_detection": "auto",
                 "equality": [True] * g.numel(),
@@ -65,26 +79,33 @@ class Nmpc:
         self._buffer, self._solve = solver.buffer()
         self._arguments = {
             "x0": np.zeros(count),
-            "p": np.zeros(size + count),
-            "lbx": np.resize([-np.inf] * size + list(low), count),
-            "ubx": np.resize([np.inf] * size + list(high), count),
+            "p": np.zeros(size + count + problem.disturbances),
+            "lbx": np.resize([*-largest, *low], count),
+            "ubx": np.resize([*largest, *high], count),
             "lbg": np.zeros(g.numel()),
             "ubg": np.zeros(g.numel()),
         }
+        self._arguments["lbx"][:size], self._arguments["ubx"][:size] = -np.inf, np.inf
         for name, array in self._arguments.items():
             self._buffer.set_arg(solver.index_in(name), memoryview(array))
         self._solution = np.zeros(count)
         self._buffer.set_res(solver.index_out("x"), memoryview(self._solution))
         self._offset = np.zeros(count)
 
-    def step(self, state: Sequence[float], targets: np.ndarray) -> np.ndarray:
+    def forget(self) -> None:
+        self._offset = np.zeros_like(self._solution)
+
+    def step(
+        self, state: Sequence[float], targets: np.ndarray, disturbances: Sequence[float] = ()
+    ) -> np.ndarray:
         """`targets` has a row for each of `stage_times`: the state, then the command to hold."""
         size, guess, given = self._size, self._arguments["x0"], self._arguments["p"]
-        given[:size], given[size:] = state, targets.ravel()[: len(guess)]
-        guess[:] = given[size:] + self._offset
+        wanted = targets.ravel()[: len(guess)]
+        given[:] = np.concatenate([state, wanted, disturbances])
+        guess[:] = wanted + self._offset
         guess[:size] = state
         self._solve()
-        self._offset = self._solution - given[size:]
+        self._offset = self._solution - wanted
         return self._solution[size : self._width].copy()
 
     def _part(self, vector: Any, stage: int, part: int) -> Any:

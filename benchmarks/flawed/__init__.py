@@ -1,0 +1,1 @@
+"""flat_control and its peers on machines with lag, delay, friction and noise."""

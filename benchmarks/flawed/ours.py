@@ -16,7 +16,8 @@ from benchmarks.flawed.machines import Task
 from flat_control.cli.main import main
 from flat_control.configuration import configure
 from flat_control.planning.trust import EtaOnReference
-from flat_control.simulation.from_keywords import controller_for
+from flat_control.reference.sources import load_reference
+from flat_control.tuning import reference_needs, resolve_settings
 
 INTEGRAL = (None, True, False)  # None leaves it to the defaults, or to `fit`
 CALIBRATION_SEEDS = 1000  # are added to a lap's, so that the log has other noise
@@ -59,10 +60,16 @@ def _without_eta(task: Task, reference: fc.Reference, tuning: Tuning, seed: int)
         return _controller(task, True, reference, tuning, seed)
 
 
+def controller_on(source: str, model: str, settings: dict[str, Any]) -> fc.Controller:
+    law = law_of(model)
+    needs = reference_needs(law, resolve_settings(law, settings))
+    return fc.Controller(law, load_reference(source, needs), **settings)
+
+
 @cache
 def fitted(task: Task, seed: int) -> dict[str, Any]:
     """The settings that `flat-control fit` writes after one run of the reference `calibration`."""
-    controller = controller_for(law_of(task.model), "calibration", task.settings)
+    controller = controller_on("calibration", task.model, task.settings)
     lap = task.lap(controller.step, controller.duration + 1, CALIBRATION_SEEDS + seed)
     with tempfile.TemporaryDirectory() as folder:
         log, law, output = (Path(folder) / name for name in ("log.csv", "law.json", "fit.yaml"))

@@ -14,6 +14,7 @@ MODEL_PARAMETER = "parameters."
 FIXED = (
     *("model", "law", "stamped", "joints", "thrust_coefficients", "use_sim_time", "sample_time"),
     *("trigger", "state_type", "command_topics", "rate_bandwidth", "reference_durability"),
+    "ackermann",
 )
 _SECONDS: dict[str, Any] = {"unit": "s", "low": 1e-3, "high": 1e5}
 
@@ -25,6 +26,9 @@ class MachineOptions(Declared):
     model: str | None = setting(None, "text", "A built-in model's name, or a model file.")
     law: str | None = setting(None, "text", "Instead of model: a law file.")
     stamped: bool = setting(True, "flag", "cmd_vel carries TwistStamped; false for Twist.")
+    ackermann: bool = setting(
+        False, "flag", "A car's commands leave on drive, as AckermannDriveStamped."
+    )
     joints: tuple[str, ...] | None = setting(
         None, "texts", "The joint name of each state that is not a rate, if the names differ."
     )

@@ -180,6 +180,21 @@ class Settings(Declared):
     speed: float | None = setting(
         None, "number", "Cruising speed on a path without times.", unit="m/s", low=1e-3, high=1e3
     )
+    lateral_acceleration: float | None = setting(
+        None,
+        "number",
+        "Greatest acceleration of a vehicle across its path.",
+        unit="m/s^2",
+        low=1e-3,
+    )
+    max_rounding: float = setting(
+        0.3,
+        "number",
+        "How far a car may leave its path, to round a bend that is too tight or to turn round.",
+        unit="m",
+        low=0.01,
+        high=1e3,
+    )
     columns: tuple[str, ...] | None = setting(
         None, "texts", "Names for the columns of a reference table without a header; - skips one."
     )

@@ -58,6 +58,8 @@ def reference_needs(law: Law, settings: Settings) -> Needs:
         columns=settings.columns,
         swings=Swings(law, constants, limits, usual_bandwidth(law, settings), reach).motion,
         sample_time=settings.sample_time,
+        lateral_acceleration=settings.lateral_acceleration or math.inf,
+        max_rounding=settings.max_rounding,
     )
 
 

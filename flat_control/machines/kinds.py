@@ -4,13 +4,17 @@ from collections.abc import Mapping
 
 from flat_control.errors import SettingsError, suggestion
 from flat_control.law.law import Law
+from flat_control.machines.car import Car
 from flat_control.machines.differential_drive import DifferentialDrive
 from flat_control.machines.joints import JointMachine
 from flat_control.machines.machine import Machine
+from flat_control.machines.omnidirectional import Omnidirectional
 
 KINDS: dict[str, type[Machine]] = {
     "joints": JointMachine,
     "differential_drive": DifferentialDrive,
+    "car": Car,
+    "omnidirectional": Omnidirectional,
 }
 
 

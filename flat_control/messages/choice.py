@@ -4,10 +4,13 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from flat_control.law.law import Law
+from flat_control.machines.car import Car
 from flat_control.machines.differential_drive import DifferentialDrive
 from flat_control.machines.joints import JointMachine
 from flat_control.machines.kinds import machine_of
 from flat_control.machines.machine import Machine
+from flat_control.machines.omnidirectional import Omnidirectional
+from flat_control.messages.car import CarWiring
 from flat_control.messages.joints import JointWiring
 from flat_control.messages.vehicle import VehicleWiring
 from flat_control.messages.wiring import Wiring
@@ -16,6 +19,8 @@ from flat_control.options import MachineOptions
 WIRINGS: dict[type[Machine], Callable[[Any, MachineOptions], Wiring]] = {
     JointMachine: JointWiring,
     DifferentialDrive: VehicleWiring,
+    Car: CarWiring,
+    Omnidirectional: VehicleWiring,
 }
 
 

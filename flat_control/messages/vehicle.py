@@ -29,8 +29,13 @@ class VehicleWiring(Wiring):
         super().__init__(machine, options)
         if options.thrust_coefficients:
             raise SettingsError(f"{machine.law.name} has no rotors for thrust_coefficients")
-        twist = "TwistStamped" if options.stamped else "Twist"
-        self.commands = Channel("cmd_vel", f"geometry_msgs/msg/{twist}")
+        self.commands = self._command_channel()
+
+    def _command_channel(self) -> Channel:
+        if self.options.ackermann:
+            raise SettingsError(f"{self.law.name} has no steering for ackermann")
+        twist = "TwistStamped" if self.options.stamped else "Twist"
+        return Channel("cmd_vel", f"geometry_msgs/msg/{twist}")
 
     def defaults(self) -> dict[str, Any]:
         return {"state_type": getattr(self.options, "state_type", None) or "Odometry"}

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
 from flat_control.reference.motion import Array, Motion
+from flat_control.settings import Settings
 
 
 @dataclass(frozen=True)
@@ -24,6 +25,8 @@ class Needs:
     joints: tuple[str, ...] | None = None  # each flat output's name in messages, if it differs
     swings: Callable[[], Motion] | None = None  # makes a gentle motion about the operating point
     sample_time: float | None = None
+    lateral_acceleration: float = math.inf
+    max_rounding: float = Settings.max_rounding
 
 
 class Ends(NamedTuple):
@@ -34,6 +37,7 @@ class Ends(NamedTuple):
     sideways: float = 0.0  # its speed to the left
     turn_rate: float = 0.0
     goal_yaw: float | None = None  # meant, whatever the path's headings look like
+    command: tuple[float, ...] = ()  # in force, also at rest: it tells how a car's wheels stand
 
 
 class Routes(Protocol):

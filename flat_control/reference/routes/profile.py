@@ -33,15 +33,18 @@ class Budget:
     acceleration: float
     turn_acceleration: float
     source: str
+    lateral_acceleration: float = np.inf
 
     @classmethod
     def of(cls, needs: Needs, top_speed: float, source: str) -> "Budget":
         low, high, rate = needs.command_min, needs.command_max, needs.command_rate
         brisk = min(top_speed, max(high[0], -low[0])) / RUN_UP
         defaults = max(DEFAULT_ACCELERATION, brisk), max(DEFAULT_TURN_ACCELERATION, 2 * brisk)
-        linear, angular = np.where(np.isfinite(rate), SHARE * np.array(rate), defaults)
+        rates = np.array([rate[0], rate[-1]])  # the first command drives, and the last one turns
+        linear, angular = np.where(np.isfinite(rates), SHARE * rates, defaults)
         speed = -SPEED_SHARE * low[0], SPEED_SHARE * high[0]
-        return cls(speed, (-SHARE * low[1], SHARE * high[1]), linear, angular, source)
+        turn_rate = -SHARE * low[-1], SHARE * high[-1]
+        return cls(speed, turn_rate, linear, angular, source, SHARE * needs.lateral_acceleration)
 
     def require(self, allowance: float, what: str) -> None:
         if allowance <= 0:
@@ -65,8 +68,8 @@ def drive(
     curvature = (tangent.conj() * curve(grid, 2)).imag / stretch**3
     budget.require(budget.speed[gear > 0], "drive forwards" if gear > 0 else "reverse")
     ceiling, acceleration = _cornering(distance, curvature, budget)
-    ceiling = np.minimum(np.minimum(wanted, budget.speed[gear > 0]), ceiling)
-    progress = _fastest(distance, ceiling, acceleration, max(0.0, gear * start_speed))
+    ceiling = np.minimum(budget.speed[gear > 0], ceiling)
+    progress = fastest(distance, wanted, ceiling, acceleration, gear * start_speed)
     parameter = CubicHermiteSpline(distance, grid, 1 / stretch)
     headings = np.unwrap(np.angle(gear * tangent))
 
@@ -79,13 +82,14 @@ def drive(
     return Motion(progress.duration, at)
 
 
-def turn(pose: Array, angle: float, budget: Budget) -> Motion:
-    """Turn on the spot from `pose` by `angle`, from rest to rest."""
+def turn(pose: Array, angle: float, budget: Budget, start_rate: float = 0.0) -> Motion:
+    """Turn on the spot from `pose` by `angle` to rest; `start_rate` counts if it goes that way."""
     allowed = budget.turn_rate[int(angle > 0)]
     budget.require(allowed, "turn left" if angle > 0 else "turn right")
     swept = np.linspace(0.0, abs(angle), 33)
-    ceiling = np.full(len(swept), min(allowed, SPOT_TURN_RATE))
-    progress = _fastest(swept, ceiling, np.full(len(swept) - 1, budget.turn_acceleration), 0.0)
+    wanted, ceiling = np.full(len(swept), SPOT_TURN_RATE), np.full(len(swept), allowed)
+    acceleration = np.full(len(swept) - 1, budget.turn_acceleration)
+    progress = fastest(swept, wanted, ceiling, acceleration, np.sign(angle) * start_rate)
     direction = [0.0, 0.0, np.sign(angle)]
     return Motion(progress.duration, lambda times: pose + np.outer(progress.at(times), direction))
 
@@ -100,16 +104,23 @@ def _cornering(distance: Array, curvature: Array, budget: Budget) -> tuple[Array
     half = budget.turn_acceleration / 2
     change = np.pad(np.abs(np.diff(curvature) / np.diff(distance)), 1) + 1e-12
     ceiling = np.minimum(turn_rate / bend, np.sqrt(half / np.maximum(change[:-1], change[1:])))
+    ceiling = np.minimum(ceiling, np.sqrt(budget.lateral_acceleration / bend))
     return ceiling, np.minimum(budget.acceleration, half / np.maximum(bend[:-1], bend[1:]))
 
 
-def _fastest(distance: Array, ceiling: Array, acceleration: Array, start_speed: float) -> Motion:
-    """The distance covered by each time, on the quickest run that ends at rest."""
-    squares = np.r_[min(start_speed, ceiling[0]), ceiling[1:-1], 0.0] ** 2
+def fastest(
+    distance: Array, wanted: Array, ceiling: Array, acceleration: Array, start_speed: float
+) -> Motion:
+    """The distance covered by each time, on the quickest run that ends at rest.
+
+    The `ceiling` comes of the limits. A run that starts too fast for it, or for `wanted`, brakes.
+    """
     gain = np.r_[0.0, np.cumsum(2 * acceleration * np.diff(distance))]
+    slowing = _slowing_down(max(start_speed, 0.0), ceiling, gain)
+    squares = np.r_[slowing[0], np.minimum(wanted, ceiling)[1:-1] ** 2, 0.0]
     speeding_up = np.minimum.accumulate(squares - gain) + gain
     braking = np.minimum.accumulate((squares + gain)[::-1])[::-1] - gain
-    speed = np.sqrt(np.maximum(np.minimum(speeding_up, braking), 0.0))
+    speed = np.sqrt(np.maximum(np.minimum(speeding_up, braking), slowing))
     steps = 2 * np.diff(distance) / np.maximum(speed[:-1] + speed[1:], 1e-9)
     times = np.r_[0.0, np.cumsum(steps)]
     slopes = np.diff(speed) / steps
@@ -120,3 +131,14 @@ def _fastest(distance: Array, ceiling: Array, acceleration: Array, start_speed: 
         return distance[step] + since * (speed[step] + since * slopes[step] / 2)
 
     return Motion(float(times[-1]), at)
+
+
+def _slowing_down(start_speed: float, ceiling: Array, gain: Array) -> Array:
+    """The squared speeds of braking from the start, if need be with the room left for feedback.
+
+    Where even that would break a limit or pass the end, it begins more slowly.
+    """
+    most = np.r_[ceiling[:-1] / SPEED_SHARE, 0.0] ** 2
+    start = min(start_speed**2, (most + gain / SHARE).min())
+    harder = max(((start - most[1:]) / gain[1:]).max(), 1.0)
+    return np.maximum(start - harder * gain, 0.0)

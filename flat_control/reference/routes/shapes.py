@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from flat_control.reference.motion import Array, Motion
+from flat_control.reference.motion import Array, Motion, spaced_out
 from flat_control.reference.routes.profile import Budget, Curve, drive
 
 TURN = 2 * np.pi
@@ -49,6 +49,16 @@ def calibration(length: float, speed: float, budget: Budget) -> Motion:
         turn_acceleration=GENTLE * budget.turn_acceleration,
     )
     return drive(_lemniscate(length), _GRID, speed * np.take(PACES, piece), 1, gentle)
+
+
+def as_path(motion: Motion) -> tuple[Array, Array, Array]:
+    """A shape's points, headings and speeds, for a vehicle that has to time it anew."""
+    times = np.linspace(0.0, motion.duration, 2001)
+    x, y, yaw = motion.at(times).T
+    points = x + 1j * y
+    kept = spaced_out(points, 0.01)
+    kept[-1] = len(times) - 1
+    return points[kept], yaw[kept], np.abs(np.gradient(points[kept], times[kept]))
 
 
 def _lemniscate(length: float) -> Curve:

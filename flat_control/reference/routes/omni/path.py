@@ -1,0 +1,141 @@
+"""A path without times, for an omnidirectional base: from the motion in force to rest at a goal."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from flat_control.reference.motion import Array, Motion, arc_lengths, in_sequence, standing, wrapped
+from flat_control.reference.needs import Ends, Needs
+from flat_control.reference.routes.layout import CREEP, check_stops, meant_headings, wanted_speeds
+from flat_control.reference.routes.omni.stretches import LEVER, Stretch, driving, turning
+from flat_control.reference.routes.omni.timing import Allowance, body_steps, braking, driven
+
+SHORT_HOP = 0.3  # m; it does not turn to face along a shorter path
+TURN_ON_THE_WAY = np.pi / 4  # a base that stands turns on the spot by more than this
+SAME_HEADING = 1e-6  # rad
+WIDEST_MERGE = 0.15  # m, or as much in heading, by which it may swing out to go on without a stop
+_SCALE = np.array([1.0, 1.0, LEVER])
+
+
+class _Path(NamedTuple):
+    points: Array
+    yaw: Array | None
+    speeds: Array
+    goal_yaw: float | None
+
+
+def along_path(
+    points: Array, yaw: Array | None, speeds: Array | None, needs: Needs, source: str, ends: Ends
+) -> Motion:
+    wanted = wanted_speeds(speeds, needs, len(points))
+    top_speed = max(float(wanted.max()), np.hypot(ends.speed, ends.sideways))
+    allowance = Allowance.of(needs, top_speed, source)
+    if yaw is not None and ends.yaw is None and not yaw.any():
+        first_yaw, last_yaw = 0.0, 0.0  # a file's zeros were written; a planner's were left
+    else:
+        yaw, first_yaw, last_yaw = meant_headings(points, yaw, ends.yaw)  # type: ignore[assignment]
+    yaw = None if yaw is None else np.unwrap(yaw, discont=np.pi + 1e-3)
+    path = _Path(points, yaw, wanted, last_yaw if ends.goal_yaw is None else ends.goal_yaw)
+    twist = np.array([ends.speed, ends.sideways, ends.turn_rate])
+    start = np.array([points[0].real, points[0].imag, first_yaw or 0.0])
+
+    motions = []
+    stretches = _stretches(path, first_yaw, twist, allowance)
+    if np.linalg.norm(twist * _SCALE) > CREEP:
+        if stretches and (merged := _merged(stretches[0], twist, allowance)):
+            motions, stretches = [merged], stretches[1:]
+        else:
+            motions = [braking(start, twist, allowance)]
+            x, y, stopped_yaw = motions[0].at(np.array([motions[0].duration]))[0]
+            stretches = _stretches(_from(x + 1j * y, path), stopped_yaw, 0 * twist, allowance)
+    check_stops(len(stretches), source)
+    motions += [driven(stretch, allowance) for stretch in stretches]
+    return in_sequence(motions) if motions else standing(start)
+
+
+def _stretches(
+    path: _Path, first_yaw: float | None, twist: Array, allowance: Allowance
+) -> list[Stretch]:
+    """Those that it drives, and a turn on the spot wherever one does not lead into the next."""
+    points, yaw, speeds, goal_yaw = path
+    along = arc_lengths(points)
+    if yaw is None and first_yaw is not None and 0 < along[-1] < SHORT_HOP:
+        turn = 0.0 if goal_yaw is None else wrapped(goal_yaw - first_yaw)
+        yaw = first_yaw + turn * along / along[-1]
+    drives = driving(points, yaw, speeds)
+    if drives and first_yaw is not None:
+        drives[0] = _turned_on_the_way(drives[0], first_yaw, twist, allowance)
+
+    if first_yaw is None:
+        first_yaw = drives[0].pose(0)[2] if drives else goal_yaw or 0.0
+    pose = np.array([points[0].real, points[0].imag, first_yaw])
+    stretches = []
+
+    def turn_to(heading: float, *, shortest: bool) -> None:
+        angle = wrapped(heading - pose[2]) if shortest else heading - pose[2]
+        if abs(angle) > SAME_HEADING:
+            stretches.append(turning(pose, angle))
+
+    for drive in drives:
+        # Between its own headings, the path says which way round it turns.
+        turn_to(drive.pose(0)[2], shortest=yaw is None or drive is drives[0])
+        stretches.append(drive)
+        pose = drive.pose(-1)
+    if goal_yaw is not None:
+        if yaw is not None and abs(wrapped(goal_yaw - yaw[-1])) < SAME_HEADING:
+            goal_yaw = yaw[-1]
+        on_its_own = yaw is not None and goal_yaw == yaw[-1] and (drives or first_yaw == yaw[0])
+        turn_to(goal_yaw, shortest=not on_its_own)
+    return stretches
+
+
+def _turned_on_the_way(stretch: Stretch, yaw: float, twist: Array, allowance: Allowance) -> Stretch:
+    """Beginning at the heading `yaw`, unless the base had better turn on the spot first."""
+    angle = wrapped(yaw - stretch.pose(0)[2])
+    if np.hypot(*twist[:2]) <= CREEP:
+        is_turning_there = -np.sign(angle) * twist[2] * LEVER > CREEP
+        if abs(angle) > TURN_ON_THE_WAY or is_turning_there or allowance.most[:, 1].min() <= 0:
+            return stretch
+    # An S-shaped turn peaks at 1.5 times its mean rate, and its acceleration at 6 angles a time².
+    rate = min(allowance.usual_turn_rate, *allowance.most[:, 2][allowance.most[:, 2] > 0], np.inf)
+    duration = max(2 * abs(angle) / rate, np.sqrt(6 * abs(angle) / (allowance.rates[2] / 4)))
+    length = min(max(duration * stretch.speeds[0], LEVER), stretch.grid[-1])
+    return stretch.plus(np.array([0, 0, angle]), lambda done: 1 - done**2 * (3 - 2 * done), length)
+
+
+def _merged(stretch: Stretch, twist: Array, allowance: Allowance) -> Motion | None:
+    """Along `stretch`, bent to begin with this twist. None if that cannot be done at speed."""
+    step = 1e-4 * stretch.grid[1]
+    own = body_steps(stretch.poses(np.array([0.0, step])))[0] / step
+    pace = (twist * _SCALE) @ (own * _SCALE) / np.sum((own * _SCALE) ** 2)
+    if pace < CREEP / 2:
+        return None
+    # What the stretch lacks of the twist dies away as t(1 - t)², which peaks at 4/27 and is most
+    # curved at its start, by 4. That may take 40 % of the rates.
+    lack = twist - pace * own
+    duration = max(np.max(4 * np.abs(lack) / (0.4 * allowance.rates)), 0.1)
+    length = min(pace * duration, stretch.grid[-1])
+    across = complex(*lack[:2]) * np.exp(1j * stretch.pose(0)[2])
+    swing = np.array([across.real, across.imag, lack[2]]) * length / pace
+    if 4 / 27 * np.linalg.norm(swing * _SCALE) > WIDEST_MERGE:
+        return None
+    bent = stretch.plus(swing, lambda done: done * (1 - done) ** 2, length)
+    motion = driven(bent, allowance, pace)
+    moment = min(1e-3, motion.duration)
+    begins = body_steps(motion.at(np.array([0.0, moment])))[0] / moment
+    return motion if np.linalg.norm((begins - twist) * _SCALE) < CREEP else None
+
+
+def _from(point: complex, path: _Path) -> _Path:
+    """The path, entered at a slant from a point beside its start."""
+    along = arc_lengths(path.points)
+    entry = min(2 * abs(point - path.points[0]), along[-1])
+    beyond = along > entry
+
+    def cut(values: Array) -> Array:
+        return np.r_[values[0], np.interp(entry, along, values), values[beyond]]
+
+    points = np.r_[point, cut(path.points)[1:]]
+    return _Path(
+        points, None if path.yaw is None else cut(path.yaw), cut(path.speeds), path.goal_yaw
+    )

@@ -1,0 +1,106 @@
+"""The poses from one stop to the next, as smooth functions of a parameter that has no timing."""
+
+from collections.abc import Callable
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+from scipy.interpolate import PchipInterpolator
+
+from flat_control.reference.motion import Array, arc_lengths, spaced_out, wrapped
+from flat_control.reference.precision import noise
+from flat_control.reference.routes.layout import (
+    SAME_HEADING,
+    Detail,
+    curve_along,
+    stops_and_gears,
+)
+from flat_control.reference.routes.polyline import DENSE, SAME_POINT, distinct_points
+from flat_control.reference.spline_fit import fit_spline
+
+LEVER = 0.3  # m that count as much as a radian
+EXACT = 1e-6  # rad of noise in the headings, below which they are interpolated
+
+
+class Stretch(NamedTuple):
+    """`poses` gives rows (x, y, yaw). The parameter is about the distance, or a turn's `LEVER`."""
+
+    poses: Callable[[Array], Array]
+    grid: Array
+    speeds: Array  # wanted, at each entry of the grid
+
+    def pose(self, end: int) -> Array:
+        return self.poses(self.grid[[end]])[0]
+
+    def plus(self, offset: Array, fading: Callable[[Array], Array], length: float) -> "Stretch":
+        """With `offset` added, times a function of the share of `length` that is done, up to 1."""
+
+        def poses(where: Array) -> Array:
+            return self.poses(where) + np.outer(fading(np.minimum(where / length, 1.0)), offset)
+
+        finer = np.linspace(0.0, length, 33)
+        grid = np.r_[finer, self.grid[self.grid > length + finer[1] / 2]]
+        grid[-1] = self.grid[-1]
+        return Stretch(poses, grid, np.interp(grid, self.grid, self.speeds))
+
+
+def turning(pose: Array, angle: float) -> Stretch:
+    grid = np.linspace(0.0, LEVER * abs(angle), 33)
+    direction = [0.0, 0.0, np.sign(angle) / LEVER]
+    return Stretch(lambda where: pose + np.outer(where, direction), grid, np.zeros(len(grid)))
+
+
+def driving(points: Array, yaw: Array | None, speeds: Array) -> list[Stretch]:
+    """A stretch ends at each corner and each turn on the spot. Without `yaw` it faces ahead."""
+    stretches = []
+    for part in _between_turns(points, yaw):
+        kept, scatter = distinct_points(points[part])
+        if len(kept) == 1:
+            continue
+        kept += part.start
+        detail = Detail.of(points[kept], scatter)
+        stops, _ = stops_and_gears(points[kept], None, scatter, may_reverse=False)
+        for first, last in pairwise(stops):
+            own = kept[first : last + 1]
+            headings = None if yaw is None else yaw[own]
+            stretches.append(_stretch(points[own], headings, speeds[own], detail))
+    return stretches
+
+
+def _between_turns(points: Array, yaw: Array | None) -> list[slice]:
+    if yaw is None:
+        return [slice(0, len(points))]
+    arrives = spaced_out(points, SAME_POINT)
+    leaves = np.r_[arrives[1:], len(points)] - 1
+    turns = np.abs(yaw[leaves] - yaw[arrives]) > SAME_HEADING / 3
+    firsts, lasts = np.r_[0, leaves[turns]], np.r_[arrives[turns], len(points) - 1]
+    return [slice(first, last + 1) for first, last in zip(firsts, lasts, strict=True)]
+
+
+def _stretch(points: Array, yaw: Array | None, speeds: Array, detail: Detail) -> Stretch:
+    given = arc_lengths(points)
+    curve, grid = curve_along(points, given, detail)
+    directions = np.unwrap(np.angle(curve(grid, 1)))
+
+    def ahead(where: Array) -> Array:
+        near = np.interp(where, grid, directions)
+        return near + wrapped(np.angle(curve(where, 1)) - near)
+
+    heading = ahead if yaw is None else _headings(given, yaw, detail.scatter)
+
+    def poses(where: Array) -> Array:
+        positions = curve(where, 0)
+        return np.column_stack([positions.real, positions.imag, heading(where)])
+
+    return Stretch(poses, grid, np.sqrt(np.interp(grid, given, speeds**2)))
+
+
+def _headings(along: Array, yaw: Array, scatter: float) -> Callable[[Array], Array]:
+    """Through exact headings without overshoot, and past noisy ones as smoothly as they allow."""
+    # Headings that a planner took from its grid are as rough as the grid.
+    deviation = np.maximum(noise(along, yaw), scatter / LEVER)
+    if deviation.max() < EXACT or np.median(np.diff(along)) > DENSE:
+        return PchipInterpolator(along, yaw)  # type: ignore[no-any-return]
+    deviation = np.maximum(deviation, EXACT)
+    spline = fit_spline(along, yaw[:, None], deviation, degree=3, quiet=2, pinned=True)
+    return lambda where: spline(where)[:, 0]

@@ -8,7 +8,7 @@ from flat_control.errors import BadReferenceError, SettingsError, StateError
 from flat_control.machines.vehicle import Vehicle
 from flat_control.messages.fields import fill_pose, planar_pose, pose_of, set_stamp
 from flat_control.messages.routes import Route, read_path
-from flat_control.messages.wiring import Channel, Wiring
+from flat_control.messages.wiring import Channel, Types, Wiring
 from flat_control.options import MachineOptions
 
 BODY_FRAME, STATE_FRAME = "base_link", "odom"
@@ -22,7 +22,7 @@ class VehicleWiring(Wiring):
     routes = Channel("~/path", "nav_msgs/msg/Path")
     reference_type = "geometry_msgs/msg/PoseStamped"
     state_types = ({"Odometry"}, {"PoseStamped", "PoseWithCovarianceStamped"})
-    command_types = ({"Twist", "TwistStamped"},)
+    command_types: Types = ({"Twist", "TwistStamped"},)
     route_types = ({"Path"},)
 
     def __init__(self, machine: Vehicle, options: MachineOptions) -> None:

@@ -8,7 +8,6 @@ from public_data import public_file
 from routes import ROBOT, twist, wrap, xy_of
 from scipy.spatial import cKDTree
 
-from flat_control.errors import BadReferenceError
 from flat_control.reference.build import from_path
 from flat_control.reference.needs import Ends
 from flat_control.reference.reference import Reference
@@ -110,8 +109,11 @@ def test_a_cusp_reverses_unless_the_limits_forbid_it():
 def test_headings_or_negative_speeds_ask_for_reverse():
     for reference in driven(ARC, QUARTER + np.pi), driven(ARC, speeds=np.full(30, -0.5)):
         assert twist(reference)[1].max() < 0
-    with pytest.raises(BadReferenceError, match="reverse"):
-        driven(ARC, QUARTER + np.pi, needs=replace(ROBOT, command_min=(0, -2)))
+    forwards_only = driven(ARC, QUARTER + np.pi, needs=replace(ROBOT, command_min=(0, -2)))
+    assert twist(forwards_only)[1].min() > -1e-9
+    assert np.cos(forwards_only.at([0, forwards_only.duration])[:, 2] - QUARTER[[0, -1]]) == (
+        pytest.approx(-1)
+    )
 
 
 def test_unset_headings_are_ignored_but_a_goal_heading_is_not():

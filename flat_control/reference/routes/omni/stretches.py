@@ -41,7 +41,7 @@ class Stretch(NamedTuple):
         finer = np.linspace(0.0, length, 33)
         grid = np.r_[finer, self.grid[self.grid > length + finer[1] / 2]]
         grid[-1] = self.grid[-1]
-        return Stretch(poses, grid, np.interp(grid, self.grid, self.speeds))
+        return Stretch(poses, grid, np.asarray(np.interp(grid, self.grid, self.speeds)))
 
 
 def turning(pose: Array, angle: float) -> Stretch:
@@ -100,7 +100,7 @@ def _headings(along: Array, yaw: Array, scatter: float) -> Callable[[Array], Arr
     # Headings that a planner took from its grid are as rough as the grid.
     deviation = np.maximum(noise(along, yaw), scatter / LEVER)
     if deviation.max() < EXACT or np.median(np.diff(along)) > DENSE:
-        return PchipInterpolator(along, yaw)  # type: ignore[no-any-return]
+        return PchipInterpolator(along, yaw)
     deviation = np.maximum(deviation, EXACT)
     spline = fit_spline(along, yaw[:, None], deviation, degree=3, quiet=2, pinned=True)
     return lambda where: spline(where)[:, 0]

@@ -1,0 +1,9 @@
+"""The controller and a simulated omnidirectional base."""
+
+from launch import LaunchDescription
+
+from flat_control.ros.launching import describe_launch
+
+
+def generate_launch_description() -> LaunchDescription:
+    return describe_launch(__file__, "omni_robot", simulated=True)

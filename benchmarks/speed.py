@@ -11,6 +11,9 @@ import numpy as np
 import flat_control as fc
 from benchmarks.c_law import compiled_lap
 from benchmarks.course import DURATION, Course, law_of, run_lap
+from benchmarks.flawed import robot_peers
+from benchmarks.flawed.machines import TASKS
+from benchmarks.flawed.observer import Outlook
 from benchmarks.helicopter import HALF_TURN
 from benchmarks.helicopter_by_hand import plain_law, tuned_law
 from benchmarks.robot import CIRCLE, SLALOM
@@ -37,6 +40,7 @@ def measure(*, quick: bool) -> Iterator[Row]:
         "NMPC": _job(HALF_TURN.controller("NMPC", T, BANDWIDTH), lap),
         "robot NMPC": _job(SLALOM.controller("NMPC", T, BANDWIDTH), _lap(SLALOM)),
     }
+    jobs["fitted robot"], predictive["NMPC with the drive"] = _on_a_real_drive()
     us = dict.fromkeys([*jobs, *predictive], np.inf)
     for _ in range(1 if quick else 8):
         for group in (*[jobs] * 20, predictive):
@@ -58,11 +62,35 @@ def _rows(us: Mapping[str, float]) -> Iterator[Row]:
     for course in (CIRCLE, SLALOM):
         yield Row(f"{course.title}: step, auto", us[course.title], "Kanayama", us["Kanayama"], "µs")
     yield Row(f"{SLALOM.title}: step, auto", us[SLALOM.title], "NMPC", us["robot NMPC"], "µs")
+    peer = "NMPC with the drive"
+    yield Row("robot amr: step with its drive", us["fitted robot"], peer, us[peer], "µs", 1 / 30)
 
 
 def _lap(course: Course) -> list[tuple[float, list[float]]]:
     measured = run_lap(course, course.controller("auto", T, BANDWIDTH), T, noisy=True).measured
     return [(k * T, state) for k, state in enumerate(measured)]
+
+
+def _on_a_real_drive() -> tuple[Job, Job]:
+    """Ours and NMPC, each on its own lap. NMPC's filter and predictor are not counted."""
+    task = TASKS["amr"]
+    robot, reference = task.plant, task.references["figure_eight"]
+    drive = {"input_delay": robot.delay, "input_lag": robot.lag, "command_gain": robot.gains}
+    step = fc.Controller(law_of(task.model), reference, **task.settings, **drive).step
+    steer = robot_peers.nmpc(reference, robot, BANDWIDTH)
+    steps, steerings = [], []
+
+    def noted_step(t: float, reading: Sequence[float], age: float) -> Any:
+        steps.append((t, reading, age))
+        return step(t, reading, age=age)
+
+    def noted_steer(t: float, outlook: Outlook) -> Any:
+        steerings.append((t, outlook))
+        return steer(t, outlook)
+
+    robot.lap(noted_step, DURATION - T)
+    robot.lap(robot_peers.observed(noted_steer, robot, robot.noise), DURATION - T)
+    return lambda: [step(t, x, age=age) for t, x, age in steps], _job(steer, steerings)
 
 
 def _job(function: Callable[..., Any], arguments: Sequence[Sequence[Any]]) -> Job:

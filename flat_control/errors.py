@@ -52,6 +52,10 @@ class TrackingError(ControlError):
     """The machine is further from the reference than `max_error`."""
 
 
+class StalledError(TrackingError):
+    """The machine has made no progress for longer than `patience`."""
+
+
 def suggestion(name: str, known: Iterable[str]) -> str:
     """The end of a message about an unknown name: the nearest known one, or all of them."""
     by_lower_case = {candidate.lower(): candidate for candidate in known}
@@ -59,3 +63,7 @@ def suggestion(name: str, known: Iterable[str]) -> str:
     if nearest:
         return f"did you mean '{by_lower_case[nearest[0]]}'?"
     return f"known: {', '.join(by_lower_case.values()) or 'none'}"
+
+
+def with_unit(value: float, unit: str) -> str:
+    return f"{value:.3g} {unit}".strip()

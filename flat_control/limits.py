@@ -31,6 +31,8 @@ class Limits:
         self.low = entries("command_min", -math.inf)
         self.high = entries("command_max", math.inf)
         self.rate = entries("command_rate", math.inf)
+        # Whether a command in force that lies outside them returns at its rate, and not at once.
+        self.closing_in = False
         self._has_rate = min(self.rate) < math.inf
         self._ranges = list(zip(range(len(commands)), self.low, self.high, strict=True))
         for name, low, high in zip(commands, self.low, self.high, strict=True):
@@ -42,11 +44,24 @@ class Limits:
     def apply(self, wanted: Sequence[float], last: Sequence[float], dt: float) -> tuple[float, ...]:
         """The nearest command to `wanted` that may follow `last` after `dt` seconds."""
         if self._has_rate:
-            wanted = [
+            wanted = self._within_rates(wanted, last, dt)
+        for index, low, high in self._ranges:
+            if not low <= wanted[index] <= high:
+                return self._within_bounds(wanted, last, dt)
+        return tuple(wanted)
+
+    def _within_bounds(
+        self, wanted: Sequence[float], last: Sequence[float], dt: float
+    ) -> tuple[float, ...]:
+        bounded = tuple(map(min, map(max, wanted, self.low), self.high))
+        return self._within_rates(bounded, last, dt) if self.closing_in else bounded
+
+    def _within_rates(
+        self, wanted: Sequence[float], last: Sequence[float], dt: float
+    ) -> tuple[float, ...]:
+        return tuple(
+            [
                 value if rate == math.inf else min(max(value, was - rate * dt), was + rate * dt)
                 for value, was, rate in zip(wanted, last, self.rate, strict=True)
             ]
-        for index, low, high in self._ranges:
-            if not low <= wanted[index] <= high:
-                return tuple(map(min, map(max, wanted, self.low), self.high))
-        return tuple(wanted)
+        )

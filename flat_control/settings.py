@@ -195,6 +195,31 @@ class Settings(Declared):
         low=0.01,
         high=1e3,
     )
+    timing: str | None = setting(
+        None,
+        "text",
+        "strict: the reference keeps its clock. flexible: it waits for the machine, and slows "
+        "where limits bind. If not given: flexible for a path without times.",
+        choices=("strict", "flexible"),
+    )
+    time_scale: float = setting(
+        1.0, "number", "A factor on the reference's pace.", low=1e-3, high=1e3
+    )
+    patience: float = setting(
+        10.0,
+        "number",
+        "A flexible reference gives up after this long without progress.",
+        unit="s",
+        low=1e-3,
+        high=1e9,
+    )
+    goal_tolerance: tuple[float, ...] = setting(
+        (0.05, 0.05),
+        "numbers",
+        "The distance in m and the angle in rad within which the machine has arrived.",
+        low=1e-9,
+        one_for_all=True,
+    )
     columns: tuple[str, ...] | None = setting(
         None, "texts", "Names for the columns of a reference table without a header; - skips one."
     )

@@ -15,6 +15,7 @@ from flat_control.limits import Limits
 from flat_control.machines.kinds import machine_of
 from flat_control.reference.calibration import Swings
 from flat_control.reference.needs import Needs
+from flat_control.reference.reference import Reference
 from flat_control.settings import Settings, for_each_command
 
 DEFAULT_BANDWIDTH = 2.0
@@ -34,6 +35,8 @@ def resolve_settings(law: Law, given: Mapping[str, Any]) -> Settings:
     settings = Settings(**(defaults | given))
     if settings.sample_time is None:
         raise SettingsError(f"sample_time is needed: the model {law.name} has no default for it")
+    if len(settings.goal_tolerance) not in (1, 2):
+        raise SettingsError("goal_tolerance needs a distance and an angle, or one number for both")
     machine_of(law, settings.parameters)
     error_recurrences(law, settings)
     Limits(law.commands, settings)
@@ -61,6 +64,12 @@ def reference_needs(law: Law, settings: Settings) -> Needs:
         lateral_acceleration=settings.lateral_acceleration or math.inf,
         max_rounding=settings.max_rounding,
     )
+
+
+def is_flexible(settings: Settings, reference: Reference) -> bool:
+    if settings.timing is None:
+        return settings.mode == "auto" and not reference.timed
+    return settings.timing == "flexible"
 
 
 def sample_time(settings: Settings) -> float:

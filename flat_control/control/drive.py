@@ -78,10 +78,16 @@ class Drive:
         if self._learner:
             self._learner.forget()
 
+    def change_limits(self, settings: Settings) -> None:
+        """A command in force that lies outside the new ones comes back within `command_rate`."""
+        self._limits = Limits(self._plant.law.commands, settings)
+        self._limits.closing_in = True
+        self.input_limits = Limits(self._plant.law.commands, settings, as_inputs=True)
+
     def take_over(self, previous: "Drive", shift: float) -> None:
         """Go on with its commands in flight, and what it learned. Its time is ours plus `shift`."""
         self.restart(previous.command)
-        self.given = previous.given
+        self.given, self._limits.closing_in = previous.given, True
         self._timeline.take_over(previous._timeline, shift)
         self._estimator.take_over(previous._estimator)
         if self._learner and previous._learner:

@@ -54,6 +54,12 @@ class Feedback(ABC):
     @abstractmethod
     def command(self) -> Sequence[float]: ...
 
+    def slow_to(self, command: Sequence[float], state: Vector) -> None:
+        """Steer about this feedforward. η looks ahead at the plan's own pace, so it gives way."""
+        self.row = self.row._replace(command=list(command), trust=0.0)
+        self.gauge.locate(state, self.row)
+        self.gauge.measure(self._outputs)
+
     def sent(self, command: Sequence[float]) -> None:
         if self._history:
             model_command = list(map(sub, command, self.row.command_defect))

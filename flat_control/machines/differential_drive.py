@@ -24,6 +24,7 @@ LINEAR_LEVERS, LINEAR_EXTRA = 1.5, 0.1
 class DifferentialDrive(Vehicle):
     routes = UnicycleRoutes()
     command_units = ("m/s", "rad/s")
+    turns_on_the_spot = True
 
     def twist(self, command: Vector) -> Vector:
         return command[0], 0.0, command[1]

@@ -46,6 +46,10 @@ class Gauge(ABC):
         """In the terms of `Machine.error_names`."""
 
     @abstractmethod
+    def lag(self) -> tuple[float, float]:
+        """How far the machine is behind the reference, along its motion; and how fast that is."""
+
+    @abstractmethod
     def approach(self) -> float:
         """Makes a large error safe, and returns how far η can still be trusted."""
 

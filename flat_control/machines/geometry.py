@@ -11,6 +11,8 @@ from flat_control.law.law import Law
 
 Vector = Sequence[Any] | np.ndarray  # of floats, or of arrays of samples
 PROBE = 1e-6  # of central differences: rounding and curvature then err about alike
+# Where a turn is weighed against a distance, a radian counts as this many metres.
+METRES_PER_RADIAN = 0.25
 
 
 class Cartesian:

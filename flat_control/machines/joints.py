@@ -4,7 +4,7 @@ import cmath
 import math
 from collections.abc import Callable, Mapping, Sequence
 from itertools import accumulate
-from operator import add, sub
+from operator import add, mul, sub
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -13,13 +13,15 @@ from flat_control.law.law import Law
 from flat_control.limits import Limits
 from flat_control.machines.gauge import Gauge, Regulate, Row
 from flat_control.machines.geometry import Cartesian, Vector, jacobian
-from flat_control.machines.machine import Machine, Point, Scales
+from flat_control.machines.machine import Machine, Miss, Point, Scales
 
 if TYPE_CHECKING:
     from flat_control.machines.plant import Plant
 
 # Feedback sees no more of an error than this part of max_error.
 APPROACH = 0.2
+# A flexible reference waits for a machine that is behind by this part of it.
+LEASH = 0.1
 
 
 class JointMachine(Machine):
@@ -38,6 +40,16 @@ class JointMachine(Machine):
 
     def default_reference(self) -> str | None:
         return "manoeuvre" if self.law.outputs == ("elevation", "travel") else None
+
+    def leash(self, max_error: float | None) -> float:
+        return LEASH * min(max_error or 1.0, 1.0)
+
+    def miss(self, error: Vector) -> Miss:
+        parts = list(zip(self.law.outputs, error, strict=True))
+        return Miss(
+            math.hypot(*(size for name, size in parts if name not in self.law.angles)),
+            math.hypot(*(size for name, size in parts if name in self.law.angles)),
+        )
 
     def nudged(
         self, plant: "Plant", states: np.ndarray, commands: np.ndarray
@@ -70,7 +82,7 @@ class JointMachine(Machine):
         return np.nan_to_num(jacobian(outputs, len(point), count))
 
     def gauge(self, plant: "Plant", limits: Limits, bandwidth: float, max_error: float) -> Gauge:
-        return OutputGauge(self.law, max_error)
+        return OutputGauge(self.law, max_error, plant.sample_time)
 
     @property
     def error_names(self) -> tuple[str, ...]:
@@ -87,8 +99,9 @@ class JointMachine(Machine):
 class OutputGauge(Gauge):
     """The error is that of the flat output."""
 
-    def __init__(self, law: Law, max_error: float) -> None:
+    def __init__(self, law: Law, max_error: float, sample_time: float) -> None:
         self.reach = APPROACH * max_error
+        self._sample_time, self._R = sample_time, law.R
         self._geometry = Cartesian(law)
         self._first_of_output = list(accumulate((r + 1 for r in law.R[:-1]), initial=0))
 
@@ -107,6 +120,12 @@ class OutputGauge(Gauge):
     @property
     def error(self) -> Vector:
         return list(map(sub, self._outputs, self._row.outputs))
+
+    def lag(self) -> tuple[float, float]:
+        places = zip(self._first_of_output, self._R, strict=True)
+        moves = [self._row.window[first + 1] if r else 0.0 for first, r in places]
+        size = math.hypot(*moves)
+        return -sum(map(mul, self.error, moves)) / size if size else 0.0, size / self._sample_time
 
     def approach(self) -> float:
         """The reference is moved to within reach, so that the machine closes in steadily."""

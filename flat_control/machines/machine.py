@@ -1,5 +1,6 @@
 """All that the rest of the package asks of a kind of machine."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -11,6 +12,7 @@ from flat_control.law.law import Law
 from flat_control.limits import Limits
 from flat_control.machines.gauge import Gauge
 from flat_control.machines.geometry import Cartesian, Planar, Vector
+from flat_control.machines.parking import Freedom
 from flat_control.reference.needs import Routes
 
 if TYPE_CHECKING:
@@ -23,6 +25,13 @@ Advance = Callable[[Vector, Vector, Any], tuple[Any, ...]]
 class Point(NamedTuple):
     state: tuple[float, ...]
     command: tuple[float, ...]
+
+
+class Miss(NamedTuple):
+    """How far a machine is from its goal."""
+
+    distance: float
+    angle: float
 
 
 class Scales(NamedTuple):
@@ -86,6 +95,40 @@ class Machine(ABC):
     def default_reference(self) -> str | None:
         """The built-in reference to try it on."""
         return None
+
+    # Pace and arrival
+
+    def at_pace(self, command: Sequence[float], pace: float) -> Sequence[float]:
+        """What follows the same course at this part of the pace, where commands alone can."""
+        return command
+
+    def twist(self, command: Vector) -> Vector:
+        """Its speed ahead, its speed to the left and its turn rate, where a command sets them."""
+        return 0.0, 0.0, 0.0
+
+    def speed_of(self, command: Sequence[float]) -> float:
+        ahead, left, _ = self.twist(command)
+        return math.hypot(ahead, left)
+
+    def gentle_rates(self, limits: Limits) -> Sequence[float]:
+        """How fast each command may change for a change of pace."""
+        return (math.inf,) * len(self.law.commands)
+
+    @abstractmethod
+    def leash(self, max_error: float | None) -> float:
+        """How far it may fall behind before a flexible reference waits."""
+
+    def freedom(self, limits: Limits) -> Freedom:
+        """How it can move from rest to mend a miss, if it stands by itself."""
+        return Freedom(back=False, sideways=False, turn=False)
+
+    def creeping(self, twist: Sequence[float], last: Sequence[float]) -> Sequence[float]:
+        """The command for a twist within its `freedom`, after the command `last`."""
+        return last
+
+    @abstractmethod
+    def miss(self, error: Vector) -> Miss:
+        """`Gauge.error` as `goal_tolerance` takes it."""
 
     # Feedforward
 

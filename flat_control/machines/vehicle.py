@@ -11,8 +11,10 @@ import numpy as np
 
 from flat_control.limits import Limits
 from flat_control.machines.gauge import Gauge, Regulate, Row
-from flat_control.machines.geometry import Planar, Vector
-from flat_control.machines.machine import Machine, Point
+from flat_control.machines.geometry import METRES_PER_RADIAN, Planar, Vector
+from flat_control.machines.machine import Machine, Miss, Point
+from flat_control.machines.parking import Freedom
+from flat_control.reference.routes.profile import SHARE
 
 if TYPE_CHECKING:
     from flat_control.machines.plant import Plant
@@ -26,6 +28,9 @@ FAR_OFF, NEARBY = 0.006, 0.002
 # Feedback may take this part of `command_rate`. Beyond that it lowers its bandwidth, at most to a
 # part of it, and regains it at a rate that is a part of the bandwidth too.
 RATE_SHARE, LEAST_BANDWIDTH, RECOVERY = 0.3, 0.25, 0.07
+LEASH = 0.04  # m
+# How fast a change of pace changes a command that has no rate limit, by its unit, in a second.
+GENTLE_RATES = {"m/s": 1.0, "rad/s": 3.0}
 
 
 def steering_speed(speed: Any) -> Any:
@@ -38,6 +43,7 @@ class Vehicle(Machine):
     stands_by_itself = True
     filters_state = True
     command_units: tuple[str, ...]
+    moves_sideways = turns_on_the_spot = False
 
     @property
     def position(self) -> tuple[str, ...]:  # type: ignore[override]
@@ -77,6 +83,32 @@ class Vehicle(Machine):
 
     def default_reference(self) -> str:
         return "figure_eight"
+
+    def at_pace(self, command: Sequence[float], pace: float) -> Sequence[float]:
+        """Speeds and turn rates shrink with the pace, and an angle such as the steering stays."""
+        parts = zip(command, self.command_units, strict=True)
+        return [value * pace if unit in GENTLE_RATES else value for value, unit in parts]
+
+    def gentle_rates(self, limits: Limits) -> Sequence[float]:
+        return [
+            SHARE * rate if rate < math.inf else GENTLE_RATES.get(unit, rate)
+            for rate, unit in zip(limits.rate, self.command_units, strict=True)
+        ]
+
+    def leash(self, max_error: float | None) -> float:
+        return min(LEASH, (max_error or math.inf) / 4)
+
+    def freedom(self, limits: Limits) -> Freedom:
+        return Freedom(limits.low[0] < 0, self.moves_sideways, self.turns_on_the_spot)
+
+    def creeping(self, twist: Sequence[float], last: Sequence[float]) -> Sequence[float]:
+        parts = zip(
+            self.command_for(twist), self.rest_command(last), self.command_units, strict=True
+        )
+        return [moving if unit in GENTLE_RATES else kept for moving, kept, unit in parts]
+
+    def miss(self, error: Vector) -> Miss:
+        return Miss(math.hypot(error[0], error[1]), abs(error[2]))
 
     def linearized_at(self, states: np.ndarray) -> np.ndarray:
         return np.zeros_like(states)  # its own frame: UTM coordinates would lose digits
@@ -133,6 +165,14 @@ class PoseGauge(Gauge):
     @property
     def error(self) -> Vector:
         return self._offset
+
+    def lag(self) -> tuple[float, float]:
+        ahead, left, turned = self._offset
+        forward, sideways, turn_rate = self._vehicle.twist(self._command)
+        turning = METRES_PER_RADIAN * turn_rate
+        speed = math.hypot(forward, sideways, turning)
+        along = ahead * forward + left * sideways + METRES_PER_RADIAN * turned * turning
+        return -along / speed if speed else 0.0, speed
 
     def approach(self) -> float:
         return max((FAR_OFF - self.deviation) / (FAR_OFF - NEARBY), 0.0)

@@ -39,7 +39,7 @@ def built_in(name: str, needs: Needs) -> Reference:
 
 def _route(name: str, shape: Callable[..., Motion], size: float, needs: Needs) -> Reference:
     motion = routes_of(needs, name).shape(shape, size, needs, name)
-    return Reference(motion, name, poses=True, timed=False)
+    return Reference(motion, name, poses=True)
 
 
 def _is_helicopter(needs: Needs) -> bool:

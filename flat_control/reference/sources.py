@@ -20,7 +20,10 @@ def load_reference(path_or_name: str | Path, needs: Needs) -> Reference:
     source = str(path_or_name)
     if isinstance(path_or_name, str) and source in BUILT_IN:
         notes = ["`columns` has no effect on a built-in reference"] if needs.columns else []
-        return with_account(built_in(source, needs), needs, "built in", notes)
+        reference = built_in(source, needs)
+        # A built-in route has made its times from `speed`, and keeps them.
+        needs = replace(needs, speed=None) if reference.poses else needs
+        return with_account(reference, needs, "built in", notes)
     if source.isidentifier() and len(source) < 100 and not Path(source).exists():
         raise BadReferenceError(
             f"'{source}' is neither a file nor a built-in reference; {suggestion(source, BUILT_IN)}"

@@ -37,7 +37,7 @@ class Witness:
             t,
             supervisor.state,
             command,
-            controller.reference_state(supervisor.t - supervisor.age),
+            controller.reference_state(controller.reference_time - supervisor.age),
             status.reference_command,
             status.distance,
             status.active_law,

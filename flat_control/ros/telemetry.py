@@ -40,7 +40,9 @@ class Telemetry:
         self._reported = now
         if self._reference.get_subscription_count():
             message = self._reference_type()
-            supervisor.wiring.fill_state(message, now, controller.reference_state(supervisor.t))
+            supervisor.wiring.fill_state(
+                message, now, controller.reference_state(controller.reference_time)
+            )
             message.header.frame_id = supervisor.feed.frame
             self._reference.publish(message)
         if self._error.get_subscription_count():

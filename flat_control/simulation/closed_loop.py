@@ -85,7 +85,9 @@ def _closed_loop(
     machine = _machine(controller, scenario, period)
     deviations = _for_each_state("noise", scenario.noise, law.states, one_for_all=True)
     random = np.random.default_rng(0)
-    for k in with_progress(range(count), count, "simulating"):
+    # A reference that waits, and a vehicle that parks, take longer than planned.
+    open_ended = scenario.duration is None
+    for k in with_progress(range(_MAX_STEPS if open_ended else count), count, "simulating"):
         t, measured = k * period, machine.state
         if scenario.noise:
             measured = (measured + deviations * random.standard_normal(len(measured))).tolist()
@@ -93,17 +95,25 @@ def _closed_loop(
         command = controller.step(t, measured)
         seconds = perf_counter() - started
         status = controller.status
-        references = controller.reference_state(t), status.reference_command
+        references = controller.reference_state(controller.reference_time), status.reference_command
         yield Step(
             t, machine.state, command, *references, status.distance, status.active_law, seconds
         )
         if listener:
             listener(t, measured, command)
+        if open_ended and _is_over(controller):
+            return
         machine.send(command)
         try:
             machine.advance(period)
         except ARITHMETIC_FAULTS as fault:
             raise StateError(f"the plant has left the domain of its equations: {fault}") from None
+
+
+def _is_over(controller: Controller) -> bool:
+    if controller.machine.stands_by_itself:
+        return controller.arrived or controller.settled
+    return controller.finished
 
 
 def _step_count(whole: float, chosen: float | None, period: float) -> int:

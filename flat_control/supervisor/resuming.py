@@ -5,7 +5,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from flat_control.control.controller import EASING_TIME, Controller
+from flat_control.control.controller import Controller
+from flat_control.control.easing import EASING_TIME
 from flat_control.tuning import response_rate
 
 _SEARCHED_SECONDS = 1.0

@@ -128,14 +128,14 @@ def test_it_comes_to_rest_without_dithering():
         controller, drive, OFF, controller.duration + 2, measure=noisy(1)
     )
     assert controller.finished and controller.status.active_law == "rest"
-    assert not commands[-99:].any()
+    assert not commands[-50:].any()
     assert states[-1, :2] == pytest.approx([3, 0], abs=0.01)
 
 
 def test_rate_limits_hold_from_rest_to_rest(controller_for):
     rows = route("slalom")
     states, commands = closed_loop(
-        controller_for(rows, command_rate=[0.5, 2]), drive, rows[0, 1:] + OFF, 32
+        controller_for(rows, command_rate=[0.5, 2]), drive, rows[0, 1:] + OFF, 40
     )
     assert (np.abs(np.diff(commands, axis=0, prepend=0)) <= np.array([0.5, 2]) * 0.05 + 1e-12).all()
     assert np.hypot(*(states[500, :2] - rows[1250, 1:3])) < 2e-3
@@ -164,7 +164,7 @@ def test_a_poor_start_is_approached(offset):
 
 
 def test_a_far_start_is_refused():
-    with pytest.raises(TrackingError, match="5 from the reference"):
+    with pytest.raises(TrackingError, match="5 m from the reference"):
         fc.Controller(law_of("mobile_robot"), "circle").step(0, (3, 4, 0))
 
 

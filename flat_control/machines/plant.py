@@ -11,11 +11,13 @@ from flat_control.errors import SettingsError
 from flat_control.law.functions import ON_ARRAYS, ON_FLOATS
 from flat_control.law.lambdify import ARITHMETIC_FAULTS, lambdify, vectorize
 from flat_control.law.law import Law
-from flat_control.machines.geometry import Vector
+from flat_control.machines.geometry import Vector, jacobian
 from flat_control.machines.kinds import machine_of
 from flat_control.machines.machine import Advance, Point
 
-LONGEST_SUBSTEP = 0.05  # seconds, for the Runge-Kutta method
+# A substep of the Runge-Kutta method lasts at most this many seconds, and at most this many of the
+# plant's shortest time constant. From 2.8 of those the method is unstable.
+LONGEST_SUBSTEP, TIME_CONSTANTS = 0.05, 1.0
 
 
 class Plant:
@@ -88,11 +90,26 @@ class Plant:
     def _integrate(self, state: Vector, command: Vector, dt: float) -> tuple[Any, ...]:
         step, longest = self._discrete_step, self.sample_time
         if self.continuous:
-            step, longest = self._runge_kutta_step, min(longest, LONGEST_SUBSTEP)
+            step, longest = self._runge_kutta_step, self._longest_substep
         count = max(math.ceil(abs(dt) / longest - 1e-6), 1)
         for _ in range(count):
             state = step(state, command, dt / count)
         return tuple(state)
+
+    @cached_property
+    def _longest_substep(self) -> float:
+        stiff = TIME_CONSTANTS / self.fastest_rate if self.fastest_rate else math.inf
+        return min(self.sample_time, LONGEST_SUBSTEP, stiff)
+
+    @cached_property
+    def fastest_rate(self) -> float:
+        """In 1/s, of the continuous plant's own motion at its operating point; 0 without one."""
+        if not self.continuous:
+            return 0.0
+        plant = self if self._arrays else self.for_arrays(self.sample_time)
+        state, command = (np.array(part)[:, None] for part in self._usual)
+        slopes = jacobian(lambda offset: plant._motion(state + offset, command)[0], len(state), 1)
+        return float(np.abs(np.linalg.eigvals(np.nan_to_num(slopes[0]))).max())
 
     @cached_property
     def operating_point(self) -> tuple[tuple[float, ...], ...]:

@@ -13,6 +13,7 @@ from flat_control.planning.feedforward import Feedforward, from_flat_output, usu
 from flat_control.planning.from_poses import from_poses
 from flat_control.planning.kinks import rounded_off
 from flat_control.planning.pieces import Cutter
+from flat_control.planning.standstill import through_standstill
 from flat_control.planning.windows import Grid
 from flat_control.reference.reference import Reference
 from flat_control.settings import Settings
@@ -44,7 +45,7 @@ class Course:
         self.poses = reference.poses
         if plant.machine.routes and not (self.poses or exact):
             self.grid, self.poses = self._as_poses(bandwidth), True
-        build = partial(_feedforward, self.plant, limits, poses=self.poses, exact=exact)
+        build = partial(_feedforward, self.plant, limits, bandwidth, poses=self.poses, exact=exact)
         # The headings are fitted over all that is built at once, which shows in their last digits.
         self.cutter = Cutter(build, bandwidth, in_one=exact and self.poses)
 
@@ -91,13 +92,14 @@ def times_beyond_limits(
 
 
 def _feedforward(
-    plant: Plant, limits: Limits, grid: Grid, *, poses: bool, exact: bool
+    plant: Plant, limits: Limits, bandwidth: float, grid: Grid, *, poses: bool, exact: bool
 ) -> Feedforward:
     if grid.sample_time != plant.sample_time:
         plant = plant.for_arrays(grid.sample_time)
     if poses:
         return from_poses(plant, grid, limits, exact=exact)
-    return from_flat_output(plant, grid, exact=exact)
+    bridged = None if exact else through_standstill(plant, grid, bandwidth)
+    return bridged or from_flat_output(plant, grid, exact=exact)
 
 
 def _check_shape(plant: Plant, reference: Reference, grid: Grid) -> None:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
+from fractions import Fraction
 
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
@@ -13,8 +14,7 @@ from flat_control.planning.windows import Grid, Windows
 # In `auto`, the parameterization fades out a divisor below this part of its usual size.
 SOFT_PIVOT = 0.03
 CONSISTENCY = 0.05
-# Euler's model is also run at this part of T, unless T is so short that rounding would prevail.
-FINE_STEP, SLOW_ENOUGH = 0.125, 0.015
+FINE_STEP = Fraction(1, 8)  # of T: Euler's model with such steps stands in for the plant
 
 
 @dataclass(frozen=True)
@@ -41,7 +41,7 @@ class Feedforward:
 def from_flat_output(plant: Plant, grid: Grid, *, exact: bool) -> Feedforward:
     law = plant.law
     windows = Windows(grid, law.R, law.look_back)
-    forward = windows.over(1, first=-law.look_back)
+    forward = windows.over_a_sample(first=-law.look_back)
     plain = _parameterize(plant, forward, soft=not exact)
     # Softening may have spoiled a sound result, or the reference may leave the first branch.
     for follow in (False, True) if not exact else (True,):
@@ -119,31 +119,51 @@ def _without_euler_defect(plant: Plant, plain: Feedforward, windows: Windows) ->
     """Of several tries at the continuous plant's trajectory, the one that fits that plant best."""
     candidates = [plain]
     softening_matters = not (np.abs(plain.pivots) > 6 * SOFT_PIVOT * usual_pivots(plant)).all()
-    for step in (1, FINE_STEP) if plant.sample_time >= SLOW_ENOUGH else (1,):
-        both_ways = {way: windows.over(way) for way in (step, -step)}
-        for soft in (True, False) if softening_matters else (False,):
-            states, commands = _mean_of_both_ways(plant, plain, both_ways, soft=soft)
-            candidates.append(replace(plain, states=states, commands=commands))
+    both_ways = {step: windows.over(step) for step in (FINE_STEP, -FINE_STEP)}
+    for soft in (True, False) if softening_matters else (False,):
+        states, commands = _mean_of_both_ways(plant, plain, both_ways, soft=soft)
+        candidates.append(replace(plain, states=states, commands=commands))
     return min(candidates, key=lambda candidate: _defect(plant, candidate))
 
 
 def _mean_of_both_ways(
-    plant: Plant, plain: Feedforward, both_ways: Mapping[float, np.ndarray], *, soft: bool
+    plant: Plant, plain: Feedforward, both_ways: Mapping[Fraction, np.ndarray], *, soft: bool
 ) -> tuple[np.ndarray, np.ndarray]:
     """The states and commands, to second order in the step.
 
     Euler's model errs to first order, and run backward in time it errs the other way. The mean of
-    both gives the continuous state and input; the input to hold is that at mid-interval.
+    both gives the continuous state and input.
     """
     offsets, inputs = np.zeros_like(plain.states), np.zeros_like(plain.model_inputs)
     for step, windows in both_ways.items():
         one_way = _solver(plant.for_arrays(step * plant.sample_time), soft)(windows, plain.states)
         offsets += np.array(plant.geometry.minus(one_way[0], plain.states)) / 2
         inputs += one_way[1] / 2
-    inputs[:, :-2] = (inputs[:, :-2] + inputs[:, 1:-1]) / 2
     inputs[:, -1] = plain.model_inputs[:, -1]
-    states = plain.states + offsets
+    states, inputs = _when_held(plant, plain.states + offsets, inputs)
     return states, plant.function("commands")(states, inputs)[0]
+
+
+def _when_held(
+    plant: Plant, states: np.ndarray, inputs: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """From a motion under inputs that change smoothly, the same motion under inputs that are held.
+
+    Holding delays an input by half a sample and smooths it a little, and both are undone here. It
+    also leaves a ripple in the states, which is not zero at the samples.
+    """
+    held, moving = inputs.copy(), slice(-1)
+    held[:, :-2] = (inputs[:, :-2] + inputs[:, 1:-1]) / 2
+    held[:, 1:-3] -= np.diff(held[:, :-2], 2) / 6
+    to_commands, T = plant.function("commands"), plant.sample_time
+    # How far the state gets ahead in half a sample, because the held input is ahead of the smooth.
+    under_held, under_smooth = (
+        plant.advance(states[:, moving], to_commands(states, u)[0][:, moving], T / 2)
+        for u in (held, inputs)
+    )
+    states = states.copy()
+    states[:, moving] -= np.subtract(under_held, under_smooth) / 3
+    return states, held
 
 
 def _defect(plant: Plant, feedforward: Feedforward) -> float:

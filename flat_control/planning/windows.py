@@ -3,12 +3,16 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from fractions import Fraction
+from functools import cache
 
 import numpy as np
 
-from flat_control.reference.reference import Reference, through_samples
+from flat_control.reference.reference import Reference
 
 AT_ONCE = 12_000  # samples, where all of a long reference must be read
+QUIET = 1e-6  # of the highest difference: the rounding that is left in it
+WIDEST_GAP = 32  # samples
 
 
 @dataclass(frozen=True)
@@ -47,23 +51,68 @@ class Windows:
 
     def __init__(self, grid: Grid, R: Sequence[int], look_back: int) -> None:
         self._R, self._count = R, grid.count
-        self._margin = margin = max(R) + look_back + 1
-        inside = grid.at(grid.times(grid.count)).T
+        self._margin = max(R) + look_back + 1
+        self._inside = inside = grid.at(grid.times(grid.count)).T
         self._last = grid.at(np.array([grid.duration])).T
         rough = _roughness_of(grid.part_of, R) if grid.part_of else _roughness(inside, R)
-        before = _beyond(inside[:, ::-1], inside[:, :1], margin, R, rough)[:, ::-1]
-        self._samples = np.hstack([before, inside, _beyond(inside, self._last, margin, R, rough)])
+        # Past an end it rests, unless that would jolt the inputs.
+        self._moves_on = [
+            any(map(_jolts, samples, np.tile(end, self._margin), R, rough))
+            for samples, end in ((inside[:, ::-1], inside[:, :1]), (inside, self._last))
+        ]
+        self._gaps = list(map(_gap, inside, R, rough))
 
-    def over(self, step: float, first: int = 0) -> np.ndarray:
-        """Differences over `step` samples: a column a sample from `first` on, then one at rest."""
-        count = self._count - first
-        starts = [self._margin + first + step * shift for shift in range(max(self._R) + 1)]
-        if step % 1:
-            spline = through_samples(self._samples.T)
-            shifted = [spline(start + np.arange(count)).T for start in starts]
-        else:
-            shifted = [self._samples[:, start : start + count] for start in map(int, starts)]
+    def over_a_sample(self, first: int = 0) -> np.ndarray:
+        """Differences as a law takes them: a column a sample from `first` on, then one at rest."""
+        margin, moves_on = self._margin, self._moves_on
+        samples = np.array(
+            [
+                np.r_[
+                    _beyond(y[::-1], y[0], margin, r, moves_on[0])[::-1],
+                    y,
+                    _beyond(y, last, margin, r, moves_on[1]),
+                ]
+                for y, last, r in zip(self._inside, self._last[:, 0], self._R, strict=True)
+            ]
+        )
+        start, count = margin + first, self._count - first
+        shifted = [samples[:, start + i : start + i + count] for i in range(max(self._R) + 1)]
         return differences([np.hstack([part, self._last]) for part in shifted], self._R)
+
+    def over(self, step: Fraction) -> np.ndarray:
+        """The same over `step` samples, of the polynomial through the samples on either side.
+
+        They are summed up from the samples' differences, so a short step loses no digits.
+        """
+        rows = []
+        for output, r in enumerate(self._R):
+            moving = _newton_weights(step / self._gaps[output], r) @ self._around(output)
+            rows.append(np.column_stack([moving, [self._last[output, 0]] + [0.0] * r]))
+        return np.vstack(rows)
+
+    def _around(self, output: int) -> list[np.ndarray]:
+        """For each sample, Δ^0, Δ^1, … of the 2R + 1 samples about it that are a gap apart."""
+        r, gap = self._R[output], self._gaps[output]
+        inside, last = self._inside[output], self._last[output, 0]
+        before = _beyond(inside[::-1], inside[0], r * gap, r, self._moves_on[0], gap)[::-1]
+        values = np.r_[before, inside, _beyond(inside, last, r * gap, r, self._moves_on[1], gap)]
+        found = []
+        for _ in range(2 * r + 1):
+            found.append(values[: self._count])
+            values = values[gap:] - values[:-gap]
+        return found
+
+
+@cache
+def _newton_weights(step: Fraction, reach: int) -> np.ndarray:
+    """Row i: Δ^i over `step` at a sample, from the plain Δ^k taken `reach` samples before it."""
+
+    def basis(k: int, place: Fraction) -> Fraction:
+        return math.prod(((place - j) / (j + 1) for j in range(k)), start=Fraction(1))
+
+    places = [reach + shift * step for shift in range(reach + 1)]
+    values = np.array([[basis(k, place) for k in range(2 * reach + 1)] for place in places])
+    return np.array([np.diff(values, i, axis=0)[0] for i in range(reach + 1)], dtype=float)
 
 
 def differences(samples: Sequence[np.ndarray], R: Sequence[int]) -> np.ndarray:
@@ -88,24 +137,28 @@ def _roughness_of(grid: Grid, R: Sequence[int]) -> np.ndarray:
     return np.max([_roughness(rows.T, R) for rows in parts], axis=0)
 
 
+def _gap(samples: np.ndarray, order: int, roughness: float) -> int:
+    """How many samples apart they must be taken for rounding not to show in Δ^order."""
+    if not (order and roughness > 0):
+        return 1
+    rounding = 2**order * np.spacing(np.abs(samples).max())
+    gap = min((rounding / (QUIET * roughness)) ** (1 / order), WIDEST_GAP, len(samples) / order / 4)
+    return max(int(gap), 1)
+
+
 def _beyond(
-    samples: np.ndarray, end: np.ndarray, count: int, R: Sequence[int], roughness: np.ndarray
+    samples: np.ndarray, end: float, count: int, order: int, moves_on: bool, gap: int = 1
 ) -> np.ndarray:
-    """`count` more samples: at rest at `end`, or where that would jolt the inputs, moving on."""
-    rest = np.tile(end, count)
-    if not any(map(_jolts, samples, rest, R, roughness)):
-        return rest
-    return np.array([_extrapolated(y[-r - 1 :], count) for y, r in zip(samples, R, strict=True)])
+    """`count` more: at rest at `end`, or on the polynomial through the last ones, `gap` apart."""
+    if not moves_on:
+        return np.full(count, end)
+    known, ahead = samples[::-gap][order::-1], np.arange(1, count + 1) / gap
+    more = np.zeros(count)
+    for degree in reversed(range(len(known))):  # Newton's form, which keeps the digits
+        more = np.diff(known, degree)[-1] + more * (ahead + degree) / (degree + 1)
+    return more
 
 
 def _jolts(samples: np.ndarray, more: np.ndarray, order: int, roughness: float) -> bool:
     jolt = np.abs(np.diff(np.hstack([samples[-order - 1 :], more]), order)).max()
     return bool(jolt > 2 * roughness)
-
-
-def _extrapolated(known: np.ndarray, count: int) -> np.ndarray:
-    """A polynomial, summed up from its differences, which keeps their digits."""
-    more = np.zeros(count)
-    for degree in reversed(range(len(known))):
-        more = np.diff(known, degree)[-1] + np.cumsum(more)
-    return more

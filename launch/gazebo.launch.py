@@ -13,6 +13,7 @@ from flat_control.ros.launch_parts import (
     node,
     process,
     switch,
+    text,
     users_parameters,
 )
 
@@ -93,16 +94,8 @@ def generate_launch_description() -> LaunchDescription:
                 choices=list(DEFAULT_REFERENCES),
                 description="The machine.",
             ),
-            DeclareLaunchArgument(
-                "reference",
-                default_value="",
-                description="A file, or the name of one in gazebo/references.",
-            ),
-            DeclareLaunchArgument(
-                "params",
-                default_value="",
-                description="A parameter file whose values replace the shipped ones.",
-            ),
+            text("reference", "A file, or the name of one in gazebo/references."),
+            text("params", "A parameter file whose values replace the shipped ones."),
             switch("headless", "Run without Gazebo's window."),
             switch("rviz", "Open RViz."),
             OpaqueFunction(function=processes),

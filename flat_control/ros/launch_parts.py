@@ -22,7 +22,12 @@ from flat_control.ros.arguments import check_parameter_file
 
 OnExit = Callable[[ProcessExited, LaunchContext], list[Action]]
 
+NAMESPACED_TF = [("/tf", "tf"), ("/tf_static", "tf_static")]
 _SPELLINGS = {"true": True, "false": False, "1": True, "0": False}
+
+
+def text(name: str, description: str, default: str = "") -> DeclareLaunchArgument:
+    return DeclareLaunchArgument(name, default_value=default, description=description)
 
 
 def switch(name: str, description: str) -> DeclareLaunchArgument:

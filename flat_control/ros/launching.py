@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import yaml
 from launch.action import Action
-from launch.actions import DeclareLaunchArgument, OpaqueFunction
+from launch.actions import OpaqueFunction
 from launch.launch_context import LaunchContext
 from launch.launch_description import LaunchDescription
 from launch.logging import launch_config
@@ -17,26 +17,29 @@ from flat_control.options import NODE_NAME
 from flat_control.parameter_file import node_parameters
 from flat_control.ros.arguments import SIMULATOR_NAME
 from flat_control.ros.launch_parts import (
+    NAMESPACED_TF,
     ends_launch,
     full_namespace,
     is_on,
     node,
     process,
     switch,
+    text,
     users_parameters,
 )
 
 
 class _Topics(NamedTuple):
     state: str
-    command: str
+    commands: tuple[str, ...]  # the parameters choose among them
     reference: str
 
 
-_VEHICLE = _Topics("odom", "cmd_vel", f"{NODE_NAME}/path")
-_JOINTS = _Topics("joint_states", "commands", f"{NODE_NAME}/joint_trajectory")
+_VEHICLE = _Topics("odom", ("cmd_vel",), f"{NODE_NAME}/path")
+_CAR = _VEHICLE._replace(commands=("cmd_vel", "drive"))
+_JOINTS = _Topics("joint_states", ("commands",), f"{NODE_NAME}/joint_trajectory")
 # A machine needs a row here, MODEL.yaml and MODEL_sim.yaml in config/, and its two launch files.
-_TOPICS = {"mobile_robot": _VEHICLE, "car": _VEHICLE, "omni_robot": _VEHICLE, "helicopter": _JOINTS}
+_TOPICS = {"mobile_robot": _VEHICLE, "car": _CAR, "omni_robot": _VEHICLE, "helicopter": _JOINTS}
 # rosbag2 queues 10 messages, so a stall of 0.2 s would leave a gap, at which a replay ends.
 _JOURNAL_QOS = {"reliability": "reliable", "durability": "volatile", "history": "keep_all"}
 
@@ -46,18 +49,16 @@ def describe_launch(launch_file: str, model: str, *, simulated: bool) -> LaunchD
     config = Path(launch_file).resolve().parents[1] / "config"
     topics = _TOPICS[model]
 
-    def text(name: str, description: str, default: str = "") -> DeclareLaunchArgument:
-        return DeclareLaunchArgument(name, default_value=default, description=description)
-
     return LaunchDescription(
         [
             text("reference", "A reference file, a bag or a built-in name."),
             text("params", "A parameter file whose values replace the shipped ones."),
             text("namespace", "For several machines side by side."),
             text("state_topic", "Where the machine publishes its state.", topics.state),
-            text("command_topic", "Where the machine takes its commands.", topics.command),
+            text("command_topic", f"Where it takes its commands, if not {topics.commands[0]}."),
             text("bag", "The folder to record into; named after the time if not given."),
             switch("record", "Record a bag that `flat-control replay` repeats exactly."),
+            switch("namespaced_tf", "Take /tf and /tf_static from the namespace, as Nav2 does."),
             switch("rviz", "Open RViz."),
             switch("use_sim_time", "Take the time from /clock."),
             OpaqueFunction(function=_processes, args=(config, model, simulated)),
@@ -72,6 +73,10 @@ def _processes(context: LaunchContext, config: Path, model: str, simulated: bool
     if simulated:
         files.append(config / f"{model}_sim.yaml")
     files += users_parameters(context, simulated=simulated)
+    tf = NAMESPACED_TF if is_on(context, "namespaced_tf") else []
+    remappings = [(topics.state, given["state_topic"]), *tf]
+    if given["command_topic"]:
+        remappings += [(name, given["command_topic"]) for name in topics.commands]
 
     def ours(executable: str, name: str, parameters: list[Any]) -> Action:
         return node(
@@ -81,10 +86,7 @@ def _processes(context: LaunchContext, config: Path, model: str, simulated: bool
             name=name,
             namespace=given["namespace"],
             parameters=parameters,
-            remappings=[
-                (topics.state, given["state_topic"]),
-                (topics.command, given["command_topic"]),
-            ],
+            remappings=remappings,
             output="screen",
             on_exit=ends_launch(f"the {executable}"),
         )
@@ -107,7 +109,7 @@ def _processes(context: LaunchContext, config: Path, model: str, simulated: bool
             namespace=given["namespace"],
             arguments=["-d", str(config / "flat_control.rviz")],
             parameters=clock,
-            remappings=[("odom", given["state_topic"])],
+            remappings=[("odom", given["state_topic"]), *tf],
         )
         processes.append(rviz)
     return processes
@@ -125,7 +127,8 @@ def _recorder(context: LaunchContext, topics: _Topics) -> Action:
         return Path(full_namespace(context), name).as_posix()
 
     journal = absolute(f"{NODE_NAME}/journal")
-    others = (given["state_topic"], given["command_topic"], topics.reference, "/diagnostics")
+    commands = [given["command_topic"]] if given["command_topic"] else topics.commands
+    others = (given["state_topic"], *commands, topics.reference, "/diagnostics")
     qos_file = Path(launch_config.log_dir, "recorder_qos.yaml")
     qos_file.write_text(yaml.safe_dump({journal: _JOURNAL_QOS}))
     command = ["ros2", "bag", "record", "--qos-profile-overrides-path", str(qos_file)]

@@ -16,6 +16,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks.flawed", description=__doc__)
     parser.add_argument("machines", nargs="*", help=f"Of {', '.join(TASKS)}; or all.")
     parser.add_argument("--seeds", type=int, default=10)
+    parser.add_argument("--knowledge", choices=("data sheet", "calibrated"), help="Run only these.")
     parser.add_argument("--only", default="", help="Run only those whose names begin so.")
     parser.add_argument("--skip", nargs="+", default=(), help="Nor those whose names begin so.")
     parser.add_argument(
@@ -38,7 +39,7 @@ def main() -> None:
         name, knowledge = contestant.name, contestant.knowledge
         file = args.results / f"{name} - {machine} - {knowledge} - {args.seeds} seeds.json"
         wanted = name.startswith(args.only) and not name.startswith(tuple(args.skip))
-        if wanted and not file.exists():
+        if wanted and args.knowledge in (None, knowledge) and not file.exists():
             file.write_text(json.dumps(compete(TASKS[machine], contestant, args.seeds)), "utf-8")
         if file.exists():
             results[machine, knowledge, name] = json.loads(file.read_text("utf-8"))

@@ -53,8 +53,8 @@ class RobotTask:
         return self.plant.lap(step, duration, seed)
 
     def score(self, step: Step, reference: fc.Reference, seed: int, *, timed: bool) -> Score:
-        """One that is not `timed` may take up to twice as long."""
-        lap = self.lap(step, reference.duration * (1 if timed else 2) + AFTERWARDS, seed)
+        """One that is not `timed` may take half as long again."""
+        lap = self.lap(step, reference.duration * (1 if timed else 1.5) + AFTERWARDS, seed)
         by_clock = flawed.score(lap, reference)
         moving = np.flatnonzero(np.hypot(*np.diff(lap.states[:, :2], axis=0).T) > 0.01 * flawed.T)
         duration = reference.duration if timed else lap.times[moving.max(initial=1)]

@@ -30,7 +30,7 @@ class Observer:
 
     def __init__(self, known: Robot, sensor_noise: float) -> None:
         self._known, self._sensor = known, sensor_noise**2 * np.eye(3)
-        self._ramped = self._twist = (0.0, 0.0)
+        self._ramped = self._twist = [0.0, 0.0]
         # Where the known drive alone would take the robot, at each tick.
         self._reckoned = [(0.0, 0.0, 0.0)] * (round(known.delay / TICK) + 1)
         self._tick: int | None = None
@@ -52,15 +52,19 @@ class Observer:
     def send(self, command: Sequence[float]) -> tuple[float, ...]:
         """The command, within the limits."""
         known, (x, y, yaw) = self._known, self._reckoned[-1]
-        steps = TICK * np.array(known.ramps or (math.inf, math.inf))
-        reach = steps * T / TICK
-        near = np.clip(command, self._ramped - reach, self._ramped + reach)
-        command = np.clip(near, np.negative(known.top), known.top).tolist()
+        ramps, (speed_gain, turn_gain) = known.ramps or (math.inf, math.inf), known.gains
+        command = [
+            min(max(float(wanted), was - ramp * T, -top), was + ramp * T, top)
+            for wanted, was, ramp, top in zip(command, self._ramped, ramps, known.top, strict=True)
+        ]
         for _ in range(round(T / TICK)):
-            parts = zip(command, self._ramped, steps.tolist(), strict=True)
-            self._ramped = [min(max(u, was - step), was + step) for u, was, step in parts]
-            self._twist, mean = lagged(self._twist, self._ramped, known.lag, TICK)
-            ahead, turn = (TICK * gain * rate for gain, rate in zip(known.gains, mean, strict=True))
+            if self._ramped != command:
+                self._ramped = [
+                    min(max(wanted, was - ramp * TICK), was + ramp * TICK)
+                    for wanted, was, ramp in zip(command, self._ramped, ramps, strict=True)
+                ]
+            self._twist, (v, omega) = lagged(self._twist, self._ramped, known.lag, TICK)
+            ahead, turn = TICK * speed_gain * v, TICK * turn_gain * omega
             x, y = x + ahead * math.cos(yaw + turn / 2), y + ahead * math.sin(yaw + turn / 2)
             yaw += turn
             self._reckoned.append((x, y, yaw))

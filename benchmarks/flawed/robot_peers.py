@@ -19,8 +19,8 @@ Steer = Callable[[float, Outlook], Sequence[float]]
 
 POSE, TWIST, DRIVEN, DRIVEN_RATE = slice(0, 3), slice(3, 5), slice(5, 7), slice(7, 9)
 INTEGRAL_RATE = 0.2  # of the rate
-# Nav2's defaults for regulated pure pursuit; its speeds as parts of the cruising speed.
-REGULATED_RADIUS, SLOWEST_IN_BENDS, APPROACH, SLOWEST_APPROACH = 0.9, 0.5, 0.6, 0.1
+# Nav2's defaults for regulated pure pursuit, in m, parts of the cruising speed, m and m/s.
+REGULATED_RADIUS, SLOWEST_IN_BENDS, APPROACH, SLOWEST_APPROACH = 0.9, 0.5, 0.6, 0.05
 
 
 def observed(steer: Steer, known: Robot, sensor_noise: float) -> Callable[..., Sequence[float]]:
@@ -71,10 +71,14 @@ def kanayama(reference: fc.Reference, known: Robot, rate: float) -> Steer:
 
 
 def pure_pursuit(reference: fc.Reference, known: Robot, rate: float) -> Steer:
-    """Macenski et al. 2023: it slows in bends and before the goal, and has no clock."""
+    """Macenski et al. 2023: it slows in bends and before the goal, and has no clock.
+
+    Nor does it drive faster than the reference does at the same place, so it can brake in time.
+    """
     poses = reference.at(np.arange(0, reference.duration, TICK / 5))
     end = poses[-1, :2] @ (1, 1j) + np.exp(1j * poses[-1, 2]) * np.arange(1, 3000) / 1000
     points = np.append(poses[:, :2] @ (1, 1j), end)  # it looks on past the goal
+    table = perfect(reference, known.lag)
     along = np.append(0, np.cumsum(np.abs(np.diff(points))))
     length, look_ahead, nearest = along[len(poses) - 1], 2**0.5 * known.cruise / rate, 0
 
@@ -90,7 +94,9 @@ def pure_pursuit(reference: fc.Reference, known: Robot, rate: float) -> Steer:
         carrot = offsets[min((np.abs(offsets) < look_ahead).sum(), len(offsets) - 1)]
         curvature = 2 * (carrot * np.exp(-1j * yaw)).imag / abs(carrot) ** 2
         in_bend = max(1 / max(abs(curvature) * REGULATED_RADIUS, 1), SLOWEST_IN_BENDS)
-        speed = known.cruise * min(in_bend, max(left_to_go / APPROACH, SLOWEST_APPROACH))
+        planned = _row(table, nearest * TICK / 5 + known.lag + T)[TWIST][0]
+        speed = min(known.cruise * min(in_bend, left_to_go / APPROACH), planned)
+        speed = max(speed, SLOWEST_APPROACH)
         speed /= max(abs(speed * curvature) / (known.top[1] * outlook.gains[1]), 1)
         return speed, speed * curvature
 

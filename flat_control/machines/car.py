@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from scipy.linalg import solveh_banded
+from scipy.ndimage import maximum_filter1d
 
 from flat_control.errors import BadReferenceError, SettingsError
 from flat_control.law.lambdify import ARITHMETIC_FAULTS, lambdify
@@ -78,7 +79,8 @@ class Car(Vehicle):
     ) -> Steps:
         poses, twists, as_given = arc_steps(at, times, sample_time)
         lengths, turns = as_given * sample_time
-        sharpest = np.abs(lengths) * math.tan(WIDEST_LOCK) / self.wheelbase
+        # A step with a cusp in it has no length, but its neighbours have.
+        sharpest = maximum_filter1d(np.abs(lengths), 3) * math.tan(WIDEST_LOCK) / self.wheelbase
         if (on_the_spot := np.abs(turns) > 2 * sharpest + STANDING_TURN).any():
             raise BadReferenceError(
                 f"at t = {times[on_the_spot.argmax()]:.2f} s the reference turns on the spot, "

@@ -2,7 +2,7 @@
 
 Each leg becomes a B-spline, and all are fitted together, so that a cusp can give way too. The fit
 weighs the distance from the outline against changes of curvature, which leaves lines and circles as
-they are. The lock is a wall that is made stiffer in stages. Lengths are in turning radii here.
+they are. The lock is a wall. Lengths are in turning radii here.
 """
 
 import math
@@ -17,7 +17,7 @@ from flat_control.reference.motion import Array, arc_lengths, wrapped
 from flat_control.reference.routes.car import spline_steps as steps
 from flat_control.reference.routes.car.abilities import Abilities
 from flat_control.reference.routes.car.legs import Leg
-from flat_control.reference.routes.car.spline_steps import POINT, TANGENT, Terms
+from flat_control.reference.routes.car.spline_steps import POINT, TANGENT, Terms, Walls
 
 KNOT_SPACING = 0.1
 FEWEST_SPANS, MOST_SPANS = 4, 200_000
@@ -25,7 +25,7 @@ FEWEST_SPANS, MOST_SPANS = 4, 200_000
 EASING, CORNER_EASING = 0.1, 0.6
 # Shares of the lock: for a rounded bend, which leaves room for feedback, and the most for any.
 ROOMY, TIGHT = 0.9, 0.99
-WALLS = (0.3, 3.0, 30.0, 300.0)
+LOCK_STIFFNESS, RATE_STIFFNESS = 1e4, 10.0
 # Weights beside the outline's 1. The ends give way before the lock does.
 END, CUSP, BUNCHING = 30.0, 3e3, 10.0
 SLIDING = 0.3  # the length over which the spacing of the knots may change
@@ -78,13 +78,7 @@ def rounded(
 ) -> list[Rounded]:
     """Unless `roomy`, it keeps as close as the full lock allows. Check the result with `faults`."""
     problem = _Problem(legs, fixed, scatter, car, roomy)
-    controls = problem.guess
-    for wall in WALLS:
-        problem.wall = wall
-        controls = steps.minimized(controls, problem.terms)
-        if not any(len(terms.misfits) for terms in problem.walls(controls)):
-            break
-    return problem.curves(controls)
+    return problem.curves(steps.minimized(problem.guess, problem.terms))
 
 
 def faults(curves: list[Rounded], fixed: Fixed, car: Abilities) -> list[Array]:
@@ -127,7 +121,6 @@ class _Problem:
         each = [self._knots(*pair) for pair in zip(legs, self._headings, strict=True)]
         guesses = [_guess(*both) for both in zip(each, self._directions(), strict=True)]
         self.guess = np.concatenate(guesses)
-        self.wall = WALLS[0]
 
         self._all = _Knots(*map(np.concatenate, zip(*each, strict=True)))
         counts = np.array([len(knots.points) for knots in each])
@@ -136,7 +129,7 @@ class _Problem:
         self._spans = np.setdiff1d(np.arange(counts.sum()), self._lasts)
         self._quickest = self._while_braking(counts[0])
 
-    def terms(self, controls: Array) -> list[Terms]:
+    def terms(self, controls: Array) -> tuple[list[Terms], list[Walls]]:
         knots, spans = self._all, self._spans
         curvature, unevenness, stretch = steps.shape_at(controls, self._firsts)
         share = np.sqrt(knots.step)  # makes sums over the knots into integrals along the route
@@ -148,13 +141,9 @@ class _Problem:
             unevenness.weighted(SLIDING**2 / share),
             unevenness.changes(spans).weighted(BUNCHING),
             stretch.less(np.log(knots.step)).weighted(SLIDING**2 * share),
-            *self._walls(curvature),
             *self._ends(controls, curvature),
             *self._cusps(controls),
-        ]
-
-    def walls(self, controls: Array) -> list[Terms]:
-        return self._walls(steps.shape_at(controls, self._firsts).curvature)
+        ], self._walls(curvature)
 
     def curves(self, controls: Array) -> list[Rounded]:
         points = self._origin + self._car.radius * controls
@@ -214,12 +203,13 @@ class _Problem:
             np.clip(self._all.high[: len(speeds)], 0, fastest, out=self._all.high[: len(speeds)])
         return car.steering_rate * step / speeds * car.radius / car.wheelbase
 
-    def _walls(self, curvature: Terms) -> list[Terms]:
+    def _walls(self, curvature: Terms) -> list[Walls]:
         changes = curvature.changes(np.arange(len(self._quickest)))
-        weight = self.wall * math.sqrt(self._spacing)
         return [
-            curvature.outside(self._all.low, self._all.high).weighted(weight),
-            changes.outside(-self._quickest, self._quickest).weighted(min(weight, END / 10)),
+            Walls(curvature.less(self._all.high), LOCK_STIFFNESS),
+            Walls(curvature.less(self._all.low).weighted(-1.0), LOCK_STIFFNESS),
+            Walls(changes.less(self._quickest), RATE_STIFFNESS),
+            Walls(changes.less(-self._quickest).weighted(-1.0), RATE_STIFFNESS),
         ]
 
     def _ends(self, controls: Array, curvature: Terms) -> list[Terms]:

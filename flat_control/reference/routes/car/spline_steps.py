@@ -15,8 +15,10 @@ from flat_control.reference.motion import Array
 # A spline's point and its derivative at a knot, from the three control points there.
 POINT, TANGENT = np.array([[1 / 6, 4 / 6, 1 / 6], [-0.5, 0.0, 0.5]])
 WIDEST = 6  # control points that one term may span
-MAX_STEPS = 20
-SETTLED = 1e-3  # the share of the cost below which a step is not worth another
+FREE_STEPS, MAX_STEPS = 4, 60
+LARGEST_STEP, SETTLED = 0.3, 2e-3  # rad by which a step turns the curve
+# Of the interior-point method: where its gaps and their products with the forces begin and end.
+FIRST_GAP, FIRST_PRODUCT, SHRINKING, LAST_PRODUCT = 0.2, 1e-3, 0.2, 1e-9
 
 
 class Terms(NamedTuple):
@@ -40,10 +42,8 @@ class Terms(NamedTuple):
     def only(self, which: Array | slice) -> "Terms":
         return Terms(self.misfits[which], self.firsts[which], self.slopes[which])
 
-    def outside(self, low: Array, high: Array) -> "Terms":
-        """Only what lies beyond these bounds counts."""
-        excess = self.less(np.clip(self.misfits, low, high))
-        return excess.only(excess.misfits != 0)
+    def moved_by(self, step: Array) -> Array:
+        return (runs(step, self.firsts, self.slopes.shape[1]) * self.slopes).real.sum(axis=1)
 
     def changes(self, which: Array) -> "Terms":
         """From each of the terms numbered in `which` to the next, whose run begins one later."""
@@ -87,30 +87,76 @@ def shape_at(controls: Array, firsts: Array) -> Shape:
     )
 
 
-@np.errstate(all="ignore")  # a step that folds the curve has no finite cost, and is not taken
-def minimized(controls: Array, terms_of: Callable[[Array], Sequence[Terms]]) -> Array:
-    """Gauss-Newton steps, each halved until it lowers the cost."""
-    terms = terms_of(controls)
-    cost = _cost(terms)
-    for _ in range(MAX_STEPS):
-        try:
-            step = _step(terms, len(controls))
-        except (np.linalg.LinAlgError, ValueError):
-            break
-        for part in 0.5 ** np.arange(12):
-            terms = terms_of(controls + part * step)
-            if _cost(terms) < cost:
+class Walls(NamedTuple):
+    """Terms that should not be positive. Passing one costs its square times the `stiffness`."""
+
+    terms: Terms
+    stiffness: float
+
+
+Problem = Callable[[Array], tuple[Sequence[Terms], Sequence[Walls]]]
+
+
+@np.errstate(all="ignore")  # a curve that folds is not finite, and its caller refuses it
+def minimized(controls: Array, problem: Problem) -> Array:
+    """By Gauss-Newton steps. Most paths touch no wall, so the walls are left out at first."""
+    try:
+        for _ in range(FREE_STEPS):
+            step = _step(problem(controls)[0], len(controls))
+            controls = controls + _safe_part(controls, step) * step
+            if _size(controls, step) < SETTLED:
                 break
-        else:
-            break
-        controls, before, cost = controls + part * step, cost, _cost(terms)
-        if part == 1 and before - cost < SETTLED * cost + 1e-12:
-            break
+        if any((wall.terms.misfits > 0).any() for wall in problem(controls)[1]):
+            return _within_walls(controls, problem)
+    except (np.linalg.LinAlgError, ValueError):
+        pass
     return controls
 
 
-def _cost(terms: Sequence[Terms]) -> float:
-    return float(sum(term.misfits @ term.misfits for term in terms))
+def _within_walls(controls: Array, problem: Problem) -> Array:
+    """A primal-dual interior-point method: each wall pushes with a force, and leaves a gap.
+
+    Their product is brought down towards zero. Switching the walls on and off would chatter, as the
+    curve swings from lock to lock.
+    """
+    terms, walls = problem(controls)
+    edges = np.cumsum([len(wall.terms.misfits) for wall in walls])
+    softness = 1 / np.repeat([wall.stiffness for wall in walls], np.diff(edges, prepend=0))
+    gaps = np.maximum(np.abs(np.concatenate([wall.terms.misfits for wall in walls])), FIRST_GAP)
+    forces = FIRST_PRODUCT / gaps
+    for _ in range(MAX_STEPS):
+        product = max(SHRINKING * np.mean(gaps * forces), LAST_PRODUCT)
+        excess = np.concatenate([wall.terms.misfits for wall in walls])
+        firmness = 1 / (softness + gaps / forces)
+        parts = (np.split(each, edges[:-1]) for each in (gaps + product / forces, firmness**0.5))
+        pushes = [
+            w.terms.less(-aim).weighted(root) for w, aim, root in zip(walls, *parts, strict=True)
+        ]
+        step = _step([*terms, *pushes], len(controls))
+
+        moved = np.concatenate([wall.terms.moved_by(step) for wall in walls])
+        more_force = firmness * (excess + moved - softness * forces + product / forces)
+        more_gap = (product - gaps * more_force) / forces - gaps
+        part = min(_safe_part(controls, step), _keeping_positive(gaps, more_gap))
+        controls, gaps = controls + part * step, gaps + part * more_gap
+        forces = forces + _keeping_positive(forces, more_force) * more_force
+        if product == LAST_PRODUCT and _size(controls, step) < SETTLED:
+            break
+        terms, walls = problem(controls)
+    return controls
+
+
+def _size(controls: Array, step: Array) -> float:
+    """The most by which a step turns or stretches a side of the control polygon."""
+    return float(np.max(np.abs(np.diff(step) / np.diff(controls))))
+
+
+def _safe_part(controls: Array, step: Array) -> float:
+    return LARGEST_STEP / max(_size(controls, step), LARGEST_STEP)
+
+
+def _keeping_positive(values: Array, change: Array) -> float:
+    return 0.99 / max(float(np.max(-change / values)), 0.99)
 
 
 def _step(terms: Sequence[Terms], count: int) -> Array:

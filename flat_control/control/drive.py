@@ -42,7 +42,8 @@ class Drive:
         self._overdrive = [_overdrive(lag, self._rest_of_lag, T) for lag in timeline.lags]
         self._negligible = 1e-6 * T
 
-        filtered = settings.mode == "auto" and plant.machine.filters_state
+        # Overdrive amplifies noise, so the state of any machine with a lag is filtered.
+        filtered = settings.mode == "auto" and (plant.machine.filters_state or any(timeline.lags))
         self._estimates = filtered or settings.integral
         self._estimator = Estimator(
             plant, response_rate(law, settings), integral=settings.integral, filtered=filtered

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from copy import copy
 
 from flat_control.control.timeline import Timeline
 from flat_control.machines.geometry import Vector
@@ -10,8 +11,8 @@ from flat_control.machines.plant import Plant
 # As parts of the bandwidth: how fast the drift, and the statistics of the noise, are learned.
 DRIFT_RATE = 0.5
 NOISE_RATE = 0.5
-LEAST_FILTER_RATE = 0.4
-OUTLIER = 6.0  # standard deviations
+LEAST_FILTER_RATE = 0.8
+OUTLIER = 4.0  # standard deviations
 LONGEST_GAP = 2.0  # seconds; no prediction is worth anything after this
 
 
@@ -22,25 +23,33 @@ class _Channel:
     keep one sign, or when one is far too large. So it costs no lag where it is of no use.
     """
 
-    def __init__(self) -> None:
-        self._count = 0
-        self.variance = 0.0
-        self._bias = 0.0
+    __slots__ = ("bias", "ignored", "outliers", "variance")
 
-    def gain(self, surprise: float, jitter: float, step: float) -> float:
-        """`surprise` is against the last estimate, `jitter` against the last measurement."""
-        self._count += 1
-        learning = max(min(NOISE_RATE * step, 0.5), 1 / self._count)
-        bound = OUTLIER**2 * self.variance
+    def __init__(self) -> None:
+        self.variance = 0.0
+        self.bias = 0.0
+        self.ignored = 0.0  # of the last surprise
+        self.outliers = 0  # in a row
+
+    def correction(self, surprise: float, learning: float, least_gain: float) -> float:
+        """The part of `surprise`, the measurement less the prediction, that is believed."""
+        variance = self.variance
+        bound = OUTLIER * OUTLIER * variance
+        jitter = surprise - self.ignored  # against the last measurement
         sample = jitter * jitter / 2
-        self.variance += learning * ((min(sample, bound) if bound else sample) - self.variance)
+        variance += learning * ((bound if sample > bound > 0 else sample) - variance)
+        self.variance = variance
         if surprise * surprise >= bound:
-            self._bias = 0.0
-            return 1.0
-        self._bias += learning * (surprise - self._bias)
+            self.bias = self.ignored = 0.0
+            self.outliers += 1
+            return surprise
+        self.outliers = 0
+        self.bias = bias = self.bias + learning * (surprise - self.bias)
         # Noise alone leaves a squared bias of about learning/2 variances.
-        adaptive = self._bias * self._bias / self.variance - 3 * learning
-        return min(max(adaptive, LEAST_FILTER_RATE * step, 1 / (self._count + 1)), 1.0)
+        gain = bias * bias / variance - 3 * learning
+        believed = surprise * (least_gain if gain < least_gain else gain if gain < 1 else 1.0)
+        self.ignored = surprise - believed
+        return believed
 
 
 class Estimator:
@@ -50,11 +59,12 @@ class Estimator:
     """
 
     def __init__(self, plant: Plant, bandwidth: float, *, integral: bool, filtered: bool) -> None:
-        self._geometry = plant.geometry
+        self._minus, self._plus = plant.geometry.minus, plant.geometry.plus
         self._bandwidth = bandwidth
         self._longest_gap = max(LONGEST_GAP, 3 * plant.sample_time)
         self.drift: Sequence[float] | None = [0.0] * len(plant.law.states) if integral else None
         self._channels = [_Channel() for _ in plant.law.states] if filtered else []
+        self._count = 0
         self._time = -math.inf
         self._measured: Vector = ()
         self._estimate: Vector = ()
@@ -68,25 +78,52 @@ class Estimator:
         self._time = -math.inf
 
     def take_over(self, previous: "Estimator") -> None:
+        """What it has learned of the drift and the noise."""
         if self.drift and previous.drift:
             self.drift = previous.drift
+        if self._channels and previous._channels:
+            self._channels, self._count = list(map(copy, previous._channels)), previous._count
 
     def update(self, time: float, measured: Vector, timeline: Timeline) -> Vector:
         """The best estimate of the state that was measured at `time`."""
         dt, estimate = time - self._time, measured
-        if abs(dt) < 1e-9 and measured == self._measured:
-            return self._estimate
         if 1e-9 <= dt <= self._longest_gap:
-            minus, step = self._geometry.minus, self._bandwidth * dt
-            jitter = minus(measured, timeline.predict(self._measured, self._time, time, self.drift))
+            step = self._bandwidth * dt
+            predicted = timeline.predict(self._estimate, self._time, time, self.drift)
+            corrections = self._minus(measured, predicted)
             if self._channels:
-                predicted = timeline.predict(self._estimate, self._time, time, self.drift)
-                parts = zip(self._channels, minus(measured, predicted), jitter, strict=True)
-                estimate = self._geometry.plus(
-                    predicted, [s * c.gain(s, j, step) for c, s, j in parts]
-                )
+                corrections = self._filtered(corrections, step)
+                estimate = self._plus(predicted, corrections)
             if self.drift:
-                gain = -math.expm1(-DRIFT_RATE * step) / dt
-                self.drift = [d + gain * j for d, j in zip(self.drift, jitter, strict=True)]
+                gain, lasting = (
+                    -math.expm1(-DRIFT_RATE * step) / dt,
+                    self._lasting(corrections, step),
+                )
+                self.drift = [d + gain * c for d, c in zip(self.drift, lasting, strict=True)]
+        elif abs(dt) < 1e-9 and measured == self._measured:
+            return self._estimate
+        else:
+            for channel in self._channels:
+                channel.ignored = 0.0
         self._time, self._measured, self._estimate = time, measured, estimate
         return estimate
+
+    def _filtered(self, surprises: Vector, step: float) -> list[float]:
+        """At first it takes plain means, until it has seen as much as it remembers."""
+        self._count = count = self._count + 1
+        learning = max(min(NOISE_RATE * step, 0.5), 1 / count)
+        least_gain = max(min(LEAST_FILTER_RATE * step, 1.0), 1 / (count + 1))
+        return [
+            channel.correction(surprise, learning, least_gain)
+            for channel, surprise in zip(self._channels, surprises, strict=True)
+        ]
+
+    def _lasting(self, corrections: Vector, step: float) -> Vector:
+        """Without jumps, and without the noise that a filter lets through until it has settled."""
+        if not self._channels:
+            return corrections
+        settled = self._count * LEAST_FILTER_RATE * step >= 1
+        return [
+            correction if settled and channel.outliers != 1 else 0.0
+            for channel, correction in zip(self._channels, corrections, strict=True)
+        ]

@@ -12,10 +12,11 @@ from flat_control.settings import Settings
 from flat_control.tuning import sample_time, usual_bandwidth
 
 DIGITS = 4
-# The bandwidth times the time for which feedback is blind. More tracks better on paper, but leaves
-# no margin for what a gentle log does not show, such as a drive's own ramps.
-PHASE = 0.7
-MOST_BANDWIDTH = 3.0  # times the model's own
+# The bandwidth, times the order of the error dynamics, times the time for which feedback is blind.
+# More tracks better on paper, but leaves no margin for what a gentle log does not show.
+PHASE = 1.4
+# The gains, and with them the commands' noise, may grow so many times over the model's own.
+MOST_GAIN = 8.0
 
 
 def fitted_settings(fit: Fit, settings: Settings) -> dict[str, Any]:
@@ -42,7 +43,8 @@ def _bandwidth(fit: Fit, settings: Settings) -> float:
     values, unknowns = fit.values, fit.unknowns
     lead_time = values[unknowns.delay] + values[unknowns.lags].max() / SPEED_UP
     blind = lead_time + (sample_time(settings) + fit.log.state_spacing) / 2
-    return min(PHASE / blind, MOST_BANDWIDTH * usual_bandwidth(fit.law, settings))
+    order = max(*fit.law.orders, 2)
+    return min(PHASE / order / blind, MOST_GAIN ** (1 / order) * usual_bandwidth(fit.law, settings))
 
 
 def _refuse_reversed(fit: Fit) -> None:

@@ -13,6 +13,7 @@ import numpy as np
 from flat_control.fit.motion_log import Array, FitError, MotionLog
 from flat_control.fit.unknowns import Unknowns
 from flat_control.law.law import Law
+from flat_control.machines.geometry import Vector
 from flat_control.machines.plant import Plant
 from flat_control.reference.motion import wrapped
 
@@ -20,6 +21,7 @@ STEPS = 50  # of the model, in a stretch
 # These bound the time that a fit takes, whatever the log's length.
 MOST_READINGS, MOST_STRETCHES = 60, 300
 FEWEST_READINGS, FEWEST_STRETCHES = 4, 3
+CREEP = 0.05  # of a joint's usual rate: dry friction fades out below this
 STANDING = 0.05  # a stretch with less than this part of the liveliest ones' motion teaches nothing
 
 
@@ -50,6 +52,9 @@ class Stretches:
         self.readings = np.where(rows >= 0, log.states.T[:, rows], np.nan)
         self.known = np.isfinite(self.readings)
         self.motion = _typical(self._travel(self.readings))
+        self._rates = [law.states.index(rate) for rate in law.rates.values()]
+        positions = [law.states.index(position) for position in law.rates]
+        self._creep = CREEP * self.motion[positions, None] / horizon
         self._grid = self.times[:, :1] + self._step * np.arange(self._steps + 1)
         self.first_guess = self._interpolated(self.times[:, 0], plant.operating_state)
 
@@ -73,10 +78,21 @@ class Stretches:
         acting = {key: self._acting(values) for key, values in distinct.items()}
         commands = np.concatenate([acting[trial.values.tobytes()] for trial in trials], axis=1)
         states = [np.concatenate([trial.starts for trial in trials], axis=1)]
+        frictions = np.array([trial.values[self._unknowns.frictions] for trial in trials]).T
+        braking = np.repeat(frictions, len(self.times), axis=1) * self._step / 2
         for step in range(self._steps):
-            states.append(np.array(plant.advance(states[-1], commands[:, :, step], self._step)))
+            moved = plant.advance(
+                self._rubbed(states[-1], braking), commands[:, :, step], self._step
+            )
+            states.append(self._rubbed(moved, braking))
         shape = len(self._law.states), len(trials), len(self.times), self._steps + 1
         return self._at_readings(np.stack(states, axis=-1).reshape(shape)).swapaxes(0, 1)
+
+    def _rubbed(self, states: Vector, braking: Array) -> Array:
+        """After dry friction took up to `braking` off each joint's rate."""
+        states = np.array(states)
+        states[self._rates] -= braking * np.tanh(states[self._rates] / (self._creep + braking))
+        return states
 
     def _at_readings(self, motions: Array) -> Array:
         """From the grid to the readings' times, by a parabola through the three nearest points."""

@@ -6,7 +6,7 @@ from typing import Any
 
 import yaml
 
-from flat_control.fit.estimation import Estimate, Fit
+from flat_control.fit.estimation import SIGNIFICANT, Estimate, Fit
 from flat_control.options import NODE_NAME
 from flat_control.parameter_file import SECTION
 
@@ -21,6 +21,10 @@ def figures(fit: Fit) -> dict[str, str]:
     """Each value with one standard deviation, and how far the model is from the readings."""
     units = ["s" if index < fit.unknowns.times.stop else "" for index in range(len(fit.estimates))]
     lines = {e.name: _in_words(e, unit) for e, unit in zip(fit.estimates, units, strict=True)}
+    for estimate in fit.estimates[fit.unknowns.frictions]:
+        del lines[estimate.name]
+        if estimate.value > SIGNIFICANT * estimate.uncertainty:
+            lines[estimate.name] = f"{estimate.value:.2g} in a second squared, which is not used"
     before, after = fit.rms(fit.misses_before), fit.rms(fit.misses_after)
     for name in before:
         lines[f"miss of {name}, rms"] = f"{before[name]:.2g} before, {after[name]:.2g} after"

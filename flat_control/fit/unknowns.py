@@ -14,7 +14,8 @@ SHARE = 0.1  # of a gain or a parameter
 
 
 class Unknowns:
-    """The delay, each command's lag, the model's parameters, and each command's gain.
+    """The delay, each command's lag, the model's parameters, each command's gain, and the dry
+    friction of each joint. No controller uses that last, but it would pass for viscous friction.
 
     Where the log cannot tell two apart, the earlier one is fitted and the later one left alone.
     `start` holds the values that the settings give.
@@ -28,20 +29,22 @@ class Unknowns:
         self.times = slice(0, self.lags.stop)
         self.parameters = slice(self.lags.stop, self.lags.stop + len(parameters))
         self.gains = slice(self.parameters.stop, self.parameters.stop + commands)
+        self.frictions = slice(self.gains.stop, self.gains.stop + len(law.rates))
         self.parameter_names = tuple(parameters)
         self.names = (
             "input_delay",
             *(f"input_lag of {name}" for name in law.commands),
             *(f"parameters.{name}" for name in parameters),
             *(f"command_gain of {name}" for name in law.commands),
+            *(f"dry friction of {name}" for name in law.rates),
         )
-        self.start = np.empty(len(self.names))
+        self.start = np.zeros(len(self.names))
         self.start[self.delay] = settings.input_delay
         self.start[self.lags] = settings.input_lag
         self.start[self.parameters] = list(parameters.values())
         self.start[self.gains] = settings.command_gain
         self.least = np.full(len(self.names), -np.inf)
-        self.least[self.times] = 0.0
+        self.least[self.times] = self.least[self.frictions] = 0.0
         # How large each may plausibly be.
         self.size = np.where(self.start == 0, 1.0, np.abs(self.start))
         self.size[self.times] = horizon / 4
@@ -55,4 +58,5 @@ class Unknowns:
         tolerance = SHARE * np.maximum(np.abs(values), np.abs(self.start))
         response_time = values[self.delay] + np.median(values[self.lags])
         tolerance[self.times] = max(TIME_SHARE * response_time, self.shortest_time)
+        tolerance[self.frictions] = np.inf
         return tolerance

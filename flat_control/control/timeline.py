@@ -47,6 +47,12 @@ class Timeline:
         """Of the lag, after the last command."""
         return self._mean(self._entries[-1], t, 0.0)
 
+    def inputs_at(self, time: float) -> list[float]:
+        """What the model gets then."""
+        sent = time - self.delay
+        entry = next((e for e in reversed(self._entries) if e[0] <= sent), self._entries[0])
+        return list(map(mul, self._mean(entry, sent, 0.0), self.gains))
+
     def predict(
         self, state: Vector, start: float, end: float, drift: Sequence[float] | None = None
     ) -> Vector:

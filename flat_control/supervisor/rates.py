@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 
+from flat_control.control.timeline import Timeline
 from flat_control.law.law import Law
 from flat_control.machines.plant import Plant
 from flat_control.settings import Settings
@@ -28,6 +29,7 @@ class RateObserver:
     ) -> None:
         self._sample_time = sample_time(settings)
         self._plant = Plant(law, sample_time(settings), settings.parameters)
+        self._timeline = Timeline(self._plant, settings)
         self._bandwidth = bandwidth
         self._pairs = [(position, rate) for position, rate in slots if rate is not None]
         self._angles = {index for index, name in enumerate(law.states) if name in law.angles}
@@ -37,7 +39,8 @@ class RateObserver:
     def reset(self) -> None:
         self._estimate: list[float] = []
         self._surplus = [0.0] * self._size
-        self._modelled = False
+        self._command: Sequence[float] | None = None
+        self._time = 0.0
         self._watched = 0.0
 
     def resume(self, state: Sequence[float]) -> None:
@@ -60,7 +63,7 @@ class RateObserver:
 
     def _update(self, state: Sequence[float], dt: float, command: Sequence[float] | None) -> None:
         old, new = self._estimate, list(state)
-        modelled = self._accelerations(command)
+        modelled = self._accelerations(command, dt)
         pole = math.exp(-self._bandwidth * dt)
         for position, rate in self._pairs:
             acceleration = modelled[rate] + self._surplus[rate]
@@ -75,12 +78,17 @@ class RateObserver:
         self._estimate = new
         self._watched += dt
 
-    def _accelerations(self, command: Sequence[float] | None) -> list[float]:
+    def _accelerations(self, command: Sequence[float] | None, dt: float) -> list[float]:
         """By the model; zero until there is a command, for nothing says what drives the machine."""
         if command is None:
             return [0.0] * self._size
-        if not self._modelled:
-            self._modelled, self._surplus = True, [0.0] * self._size
+        if self._command is None:
+            self._surplus = [0.0] * self._size
+            self._timeline.restart(command)
+        elif command != self._command:
+            self._timeline.add(self._time, command)
+        inputs = self._timeline.inputs_at(self._time + dt / 2)
+        self._command, self._time = command, self._time + dt
         before, step = self._estimate, self._sample_time
-        after = self._plant.advance(before, command, step)
+        after = self._plant.advance(before, inputs, step)
         return [(b - a) / step for a, b in zip(before, after, strict=True)]

@@ -11,8 +11,8 @@ from flat_control.machines.plant import Plant
 # As parts of the bandwidth: how fast the drift, and the statistics of the noise, are learned.
 DRIFT_RATE = 0.5
 NOISE_RATE = 0.5
-LEAST_FILTER_RATE = 0.8
-OUTLIER = 4.0  # standard deviations
+LEAST_FILTER_RATE = 0.5
+OUTLIER = 5.0  # standard deviations
 LONGEST_GAP = 2.0  # seconds; no prediction is worth anything after this
 
 

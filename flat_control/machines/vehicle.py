@@ -24,7 +24,7 @@ SLOWEST_STEERING = 0.25
 # A vehicle's η mends a sideways error by changing speed in a bend, with a gain that grows as the
 # bend opens. That is exact on the model, but magnifies whatever the model lacks. So it fades in
 # between these errors, in metres.
-FAR_OFF, NEARBY = 0.006, 0.002
+FAR_OFF, NEARBY = 0.007, 0.003
 # Feedback may take this part of `command_rate`. Beyond that it lowers its bandwidth, at most to a
 # part of it, and regains it at a rate that is a part of the bandwidth too.
 RATE_SHARE, LEAST_BANDWIDTH, RECOVERY = 0.3, 0.25, 0.07

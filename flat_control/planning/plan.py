@@ -14,9 +14,11 @@ from flat_control.machines.geometry import Vector
 from flat_control.machines.plant import Plant
 from flat_control.planning.course import Course
 from flat_control.planning.feasibility import Feasibility, away_from_zero, check_regular
+from flat_control.planning.feedforward import Feedforward
 from flat_control.planning.pieces import Piece
 from flat_control.planning.regulator import Regulator
 from flat_control.planning.rows import ModelSample, RowTable, model_columns, row_columns
+from flat_control.planning.stability import SampledLoop
 from flat_control.planning.storage import Table, new_table
 from flat_control.planning.trust import EtaOnReference
 from flat_control.planning.windows import Grid
@@ -51,6 +53,8 @@ class Plan:
             course = Course(plant, reference, limits, self.bandwidth, phase, exact=exact)
             self._plant, self._cutter = course.plant, course.cutter
             self.own_frames = course.poses and not exact
+            self._may_differ_from_plant = "plant" in law.programs and not course.poses
+            self._has_poles = settings.poles is not None
             self._needs_offsets = settings.integral or (
                 settings.max_error and not (exact or course.poses)
             )
@@ -124,7 +128,7 @@ class Plan:
     def _keep(self, piece: Piece, eta: EtaOnReference, room: int) -> None:
         feedforward = piece.feedforward
         regulator = Regulator(self._plant, feedforward, self.bandwidth)
-        trust = 1.0 if self._exact else eta.trust(regulator, self.bandwidth, self.own_frames)
+        trust = self._trust(feedforward, eta, regulator)
         rows = row_columns(self._plant.law, feedforward, eta.pivots, trust)
         model_samples = model_columns(feedforward)
         at_knots = {} if self._exact else {"gains": regulator.gains}
@@ -146,6 +150,22 @@ class Plan:
         for name, values in at_knots.items():
             self._at_knots[name][first : first + len(values) - skipped] = values[skipped:]
         self.last = piece.samples.stop - 1
+
+    def _trust(
+        self, feedforward: Feedforward, eta: EtaOnReference, regulator: Regulator
+    ) -> np.ndarray | float:
+        """In η at each sample. Raises if the loop would not be stable on the continuous plant."""
+        loop = None
+        if self._may_differ_from_plant:
+            loop = SampledLoop(self._plant, self.coefficients, feedforward, self.bandwidth)
+        if self._exact:
+            if loop:
+                loop.check_eta(only_warn=self._has_poles)
+            return 1.0
+        trust = eta.trust(regulator, self.bandwidth, self.own_frames, loop)
+        if loop:
+            loop.check_blend(trust[-1], regulator.gains[-1])
+        return trust
 
     def _regular_pieces(self, grid: Grid) -> Iterator[Piece]:
         for piece in self._pieces(grid, "checking"):

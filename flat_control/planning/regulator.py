@@ -83,12 +83,6 @@ class Regulator:
         scaled = self._to_inputs @ gains * self._state_scale[:, None, :]
         return np.linalg.norm(scaled / self._input_scale[:, :, None], axis=(1, 2))
 
-    def decay(self, gains: np.ndarray) -> np.ndarray:
-        """At each knot, the slowest decay of the error under these gains, over the bandwidth."""
-        A, B, _ = self._model
-        closed = np.nan_to_num(A + B @ self._to_inputs @ gains, posinf=0, neginf=0)
-        return -np.log(np.abs(np.linalg.eigvals(closed)).max(axis=1)) / self._step
-
     @cached_property
     def steady_offsets(self) -> SteadyOffsets:
         A, B = self._scaled_model()

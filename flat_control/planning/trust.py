@@ -9,12 +9,10 @@ from flat_control.machines.geometry import jacobian
 from flat_control.machines.plant import Plant
 from flat_control.planning.feedforward import Feedforward
 from flat_control.planning.regulator import KNOT_SPACING, Regulator
+from flat_control.planning.stability import SampledLoop
 
 # η fades out while its gain grows between these multiples of a sound one.
 GAIN_RATIOS = (4.0, 8.0)
-# From this bandwidth times T, Euler's model may be so far from the plant that η no longer damps it.
-SLOW_SAMPLING = 0.2
-DECAY_RATIOS = (0.1, 0.2)
 FADING = 0.5  # in units of 1/bandwidth, on either side of where η cannot be trusted
 
 
@@ -42,18 +40,19 @@ class EtaOnReference:
     def usual_pivots(self) -> np.ndarray:
         return self._eta(*self._at_operating_point())[2]
 
-    def trust(self, regulator: Regulator, bandwidth: float, own_frames: bool) -> np.ndarray:
+    def trust(
+        self, regulator: Regulator, bandwidth: float, own_frames: bool, loop: SampledLoop | None
+    ) -> np.ndarray:
         """From 1 where η's gain is like the regular law's, or its own usual one, down to 0."""
-        law, step = self._plant.law, bandwidth * self._plant.sample_time
+        step = bandwidth * self._plant.sample_time
         sound = regulator.size_of(regulator.gains)
         if not own_frames:  # else the operating point is just some place and some turn rate
             sound = np.fmax(sound, regulator.size_of(self._gains(self._at_operating_point())))
         gains = self._gains(self._at(regulator.knots))
         ratio = np.nan_to_num(regulator.size_of(gains) / sound, nan=np.inf)
         trust = np.interp(ratio, GAIN_RATIOS, (1.0, 0.0))
-        is_static = not (law.look_back or law.memory_size)
-        if law.euler and is_static and step >= SLOW_SAMPLING:
-            trust *= np.interp(regulator.decay(gains), DECAY_RATIOS, (0.0, 1.0))
+        if loop:
+            trust *= np.interp(regulator.knots, loop.samples, loop.suits_eta()) == 1
         # A pivot that changes sign between two knots has been zero on the way.
         flips = np.flatnonzero((self.pivots[:, 1:] * self.pivots[:, :-1] <= 0).any(axis=0))
         trust[flips // regulator.stride] = 0.0

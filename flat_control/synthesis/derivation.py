@@ -23,7 +23,7 @@ from flat_control.synthesis.point import Undefined
 from flat_control.synthesis.procedure import Procedure, follow_procedure
 from flat_control.synthesis.search.deadline import Deadline, OutOfTime
 from flat_control.synthesis.search.linearization import Linearization
-from flat_control.synthesis.search.operating_points import operating_points
+from flat_control.synthesis.search.operating_points import is_at_rest, operating_points
 from flat_control.synthesis.search.outputs import Candidates
 from flat_control.synthesis.search.proofs import why_not_flat
 from flat_control.synthesis.sharing import Sharing, share_out
@@ -106,15 +106,28 @@ class _Deriver:
         self._deadline = Deadline()
 
     def derivation(self) -> Derivation:
+        """At the given operating point, which by default is zero, or else at one that is found.
+
+        The search for a flat output is quick only at an equilibrium, so there one comes first.
+        """
+        given = self._given
+        rest_first = not (given.flat_output or given.operating_point or is_at_rest(given))
+        if rest_first and (found := self._at_found_point()):
+            return found
         try:
-            return self._at_operating_point(self._given)
+            return self._at_operating_point(given)
         except Singular:
-            self._progress("searching for an operating point")
-            with suppress(OutOfTime), _faults_as_refusals(self._given):
-                for model in operating_points(self._given, self._deadline):
-                    with suppress(Singular):
-                        return self._at_operating_point(model)
+            if not rest_first and (found := self._at_found_point()):
+                return found
             raise
+
+    def _at_found_point(self) -> Derivation | None:
+        self._progress("searching for an operating point")
+        with suppress(OutOfTime), _faults_as_refusals(self._given):
+            for model in operating_points(self._given, self._deadline):
+                with suppress(Singular):
+                    return self._at_operating_point(model)
+        return None
 
     def _at_operating_point(self, model: Model) -> Derivation:
         with _faults_as_refusals(model):

@@ -15,6 +15,7 @@ from flat_control.synthesis.assemble import model_programs
 from flat_control.synthesis.compose import Composition
 from flat_control.synthesis.emit import emit
 from flat_control.synthesis.formulas import Formulas
+from flat_control.synthesis.point import Covector
 from flat_control.synthesis.search.linearization import changes
 from flat_control.synthesis.span import Span
 from flat_control.synthesis.system import System
@@ -39,8 +40,8 @@ class Sharing:
             {"inputs": list(map(system.graph.share, self.totals.values()))},
         )
         joined, arguments = Composition(), own["inputs"]["arguments"]
-        inputs = joined.call(own["inputs"], **arguments)
-        results = joined.call(totals, state=arguments["state"], **inputs)
+        inputs = joined.call(own["inputs"], None, **arguments)
+        results = joined.call(totals, state=arguments["state"], inputs=inputs["inputs"])
         programs = {"inputs": joined.program(arguments, results)}
         programs |= {"plant": own["plant"]} if "plant" in own else {}
         return document | {"programs": document["programs"] | programs}
@@ -105,7 +106,9 @@ def _independent(system: System) -> tuple[list[Expr], list[Symbol]]:
     if len(rows) < len(generic.rows):
         raise system.singular("there, the inputs move the state in fewer ways than elsewhere")
     slopes, span = list(map(system.operating.differential, rows)), Span(system.operating)
-    columns = {u: {i: row[u] for i, row in enumerate(slopes) if u in row} for u in system.inputs}
+    columns: dict[Symbol, Covector] = {
+        u: {i: row[u] for i, row in enumerate(slopes) if u in row} for u in system.inputs
+    }
     return rows, [u for u, column in columns.items() if span.add(column) is not None]
 
 

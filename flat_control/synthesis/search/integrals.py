@@ -134,7 +134,8 @@ class Integrals:
         if not others:
             return first
         best_rows = qr(self._matrix(rows)[:, support[1:]].T, pivoting=True, mode="r")[1]
-        equations = [self._exact(*self._equations[row], terms) for row in best_rows[: len(others)]]
+        chosen = [self._equations[int(row)] for row in best_rows[: len(others)]]
+        equations = [self._exact(direction, point, terms) for direction, point in chosen]
         weights = self._formulas.solve_linear(
             [equation[1:] for equation in equations], [[-equation[0]] for equation in equations]
         )

@@ -41,9 +41,9 @@ class _Equilibrium(NamedTuple):
 
 def operating_points(model: Model, deadline: Deadline) -> Iterator[Model]:
     """The model with other values for what its `operating_point` does not name."""
-    search, found = _Search(model), []
-    if model.operating_point and search.is_at_rest_as_given():
+    if model.operating_point and is_at_rest(model):
         return  # the user has said all there is to say
+    search, found = _Search(model), []
     for start in search.starts():
         deadline.check()
         equilibrium = search.plainest_equilibrium(start)
@@ -57,6 +57,13 @@ def operating_points(model: Model, deadline: Deadline) -> Iterator[Model]:
         for variable in (*search.inputs, *search.states):
             if search.is_regular({variable: S.One}):
                 yield _at(model, {variable: S.One})
+
+
+def is_at_rest(model: Model) -> bool:
+    """Whether its operating point is an equilibrium."""
+    with suppress(Undefined):
+        return not any(map(System(model).operating.value, changes(model)))
+    return False
 
 
 def _at(model: Model, values: Mapping[Symbol, Expr]) -> Model:
@@ -115,11 +122,6 @@ class _Search:
         values = self._values(point, fixed)
         computed = [variable for variable in self._variables if variable not in fixed]
         return _Equilibrium(values, computed) if self.is_regular(values) else None
-
-    def is_at_rest_as_given(self) -> bool:
-        with suppress(Undefined):
-            return not any(map(self._point(self._given).value, changes(self._model)))
-        return False
 
     def is_regular(self, values: Values) -> bool:
         model = self._model

@@ -50,7 +50,9 @@ class Candidates:
         for terms in nonlinear:
             yield from self._integrals(terms)
         if not self._linear.is_at_rest:
-            failed = {y: size for y, size in self._zero_dynamics.items() if (size or 0) > NO_ZEROS}
+            failed = {
+                y: size for y, size in self._zero_dynamics.items() if size and size > NO_ZEROS
+            }
             yield from map(self._named, sorted(failed, key=failed.__getitem__)[:SECOND_CHANCES])
 
     def _integrals(self, terms: list[Expr]) -> Iterator[Equations]:

@@ -24,6 +24,7 @@ LINEAR_LEVERS, LINEAR_EXTRA = 0.5, 0.1
 class Omnidirectional(Vehicle):
     routes = OmniRoutes()
     command_units = ("m/s", "m/s", "rad/s")
+    moves_sideways = turns_on_the_spot = True
 
     def twist(self, command: Vector) -> Vector:
         return command

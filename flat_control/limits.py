@@ -31,6 +31,7 @@ class Limits:
         self.low = entries("command_min", -math.inf)
         self.high = entries("command_max", math.inf)
         self.rate = entries("command_rate", math.inf)
+        self.lateral_acceleration = settings.lateral_acceleration or math.inf  # of a vehicle
         # Whether a command in force that lies outside them returns at its rate, and not at once.
         self.closing_in = False
         self._has_rate = min(self.rate) < math.inf

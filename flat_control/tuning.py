@@ -37,7 +37,9 @@ def resolve_settings(law: Law, given: Mapping[str, Any]) -> Settings:
         raise SettingsError(f"sample_time is needed: the model {law.name} has no default for it")
     if len(settings.goal_tolerance) not in (1, 2):
         raise SettingsError("goal_tolerance needs a distance and an angle, or one number for both")
-    machine_of(law, settings.parameters)
+    machine = machine_of(law, settings.parameters)
+    if settings.lateral_acceleration and not machine.routes:
+        raise SettingsError(f"lateral_acceleration is for vehicles, and {law.name} is none")
     error_recurrences(law, settings)
     Limits(law.commands, settings)
     for_each_command(settings, "input_lag", law.commands)
@@ -61,7 +63,7 @@ def reference_needs(law: Law, settings: Settings) -> Needs:
         columns=settings.columns,
         swings=Swings(law, constants, limits, usual_bandwidth(law, settings), reach).motion,
         sample_time=settings.sample_time,
-        lateral_acceleration=settings.lateral_acceleration or math.inf,
+        lateral_acceleration=limits.lateral_acceleration,
         max_rounding=settings.max_rounding,
     )
 

@@ -18,7 +18,12 @@ from flat_control.ros.launch_parts import (
 )
 
 SHARE = Path(__file__).resolve().parents[1]
-DEFAULT_REFERENCES = {"mobile_robot": "eight", "helicopter": "take_off_and_turn"}
+DEFAULT_REFERENCES = {
+    "mobile_robot": "eight",
+    "car": "three_point_turn",
+    "omni_robot": "orbit",
+    "helicopter": "take_off_and_turn",
+}
 SIMULATION_TIME = {"use_sim_time": True}
 # SDF 1.8 spawns every joint at zero, so the helicopter's arm must first sink to its stop.
 SETTLING_SECONDS = 3

@@ -13,10 +13,10 @@ from flat_control.errors import BadReferenceError, SettingsError
 from flat_control.law.lambdify import ARITHMETIC_FAULTS, lambdify
 from flat_control.limits import Limits
 from flat_control.machines.arc_steps import arc_steps
-from flat_control.machines.gauge import Regulate
+from flat_control.machines.gauge import Gauge, Regulate
 from flat_control.machines.geometry import Planar, Vector
 from flat_control.machines.machine import Advance, Scales, Steps
-from flat_control.machines.vehicle import Vehicle, steering_speed
+from flat_control.machines.vehicle import PoseGauge, Vehicle, steering_speed
 from flat_control.reference.routes.car.abilities import WIDEST_LOCK
 from flat_control.reference.routes.car.routes import CarRoutes
 
@@ -50,7 +50,9 @@ class Car(Vehicle):
         return CarRoutes(self.wheelbase)
 
     def twist(self, command: Vector) -> Vector:
-        return command[0], 0.0, command[0] * np.tan(command[1]) / self.wheelbase
+        speed, steering = command
+        tan = math.tan if isinstance(steering, float) else np.tan  # numpy is slow on one number
+        return speed, 0.0, speed * tan(steering) / self.wheelbase
 
     def command_for(self, twist: Vector) -> Vector:
         """At rest a twist does not tell the steering, which is then taken as straight."""
@@ -118,9 +120,25 @@ class Car(Vehicle):
         bend = math.tan(steering) + more_steering / math.cos(steering) ** 2
         return corrected, math.atan(bend)
 
+    def gauge(self, plant: "Plant", limits: Limits, bandwidth: float, max_error: float) -> Gauge:
+        return _GripGauge(self, bandwidth, plant.sample_time, limits)
+
     def _lever(self, by_speed: Any) -> Any:
         """However slowly it drives, a car needs about its own length to correct its heading."""
         return (by_speed * by_speed + self.wheelbase**2) ** 0.5
+
+
+class _GripGauge(PoseGauge):
+    """Corrections keep to `lateral_acceleration` too."""
+
+    def __init__(self, car: Car, bandwidth: float, T: float, limits: Limits) -> None:
+        super().__init__(car, bandwidth, T, limits.rate)
+        self._grip = limits.lateral_acceleration * car.wheelbase
+
+    def regular(self, regulate: Regulate) -> Sequence[float]:
+        speed, steering = super().regular(regulate)
+        most = math.atan2(self._grip, speed * speed)
+        return speed, min(max(steering, -most), most)
 
 
 def _bends(lengths: np.ndarray, turns: np.ndarray, blur: float) -> np.ndarray:

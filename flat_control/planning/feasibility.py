@@ -57,7 +57,7 @@ class Feasibility:
         return piece.samples.start + np.flatnonzero(broken)
 
     def demands(self, piece: Piece) -> Iterator[Demand]:
-        """For each command: on its minimum, on its maximum and on its rate."""
+        """For each command: on its minimum, on its maximum and on its rate. Then on the bends."""
         span = max(round(self._brief / piece.sample_time), 1)
         limits, feedforward = self._limits, piece.feedforward
         # A route may end in motion. The stop that follows, in part of a step too, is not asked for.
@@ -74,6 +74,10 @@ class Feasibility:
             yield Demand(f"{name} above command_max = {high:g}", values, values - high - slack)
             too_fast = f"{name} to change faster than command_rate = {rate:g}"
             yield Demand(too_fast, slopes, slopes / (1 + TOLERANCE) - rate)
+        if math.isfinite(most := limits.lateral_acceleration):
+            across = _across(feedforward.states[:2, : commands.shape[1]], piece.sample_time)
+            too_hard = f"more than lateral_acceleration = {most:g}"
+            yield Demand(too_hard, across[piece.kept], across[piece.kept] / (1 + TOLERANCE) - most)
 
     def refusal(
         self,
@@ -136,6 +140,13 @@ class Feasibility:
             if halvings == HALVINGS:
                 break
         return _rounded_up(passing * (1 + TOLERANCE))
+
+
+def _across(positions: np.ndarray, sample_time: float) -> np.ndarray:
+    """The size of the acceleration across the direction of travel, from each sample on."""
+    steps = np.diff(positions[0] + 1j * positions[1])
+    swept = np.abs((steps[1:] * steps[:-1].conj()).imag)
+    return 2 * swept / (np.abs(steps[1:]) + np.abs(steps[:-1]) + 1e-12) / sample_time**2
 
 
 def _rounded_up(factor: float) -> float:

@@ -43,6 +43,27 @@ def route() -> dict[str, Array]:
     return {"x": np.real(points), "y": np.imag(points)}
 
 
+def three_point_turn() -> dict[str, Array]:
+    """For the car: 2 m ahead, round in three arcs of 0.9 m radius, and 2 m back, with no times."""
+    radius = 0.9
+    third = radius * np.pi / 3
+    points, yaws = [0j], [0.0]
+    for length, turn in [(2.0, 0), (third, 1), (-third, 1), (third, 1), (2.0, 0)]:
+        along = np.linspace(0.0, length, 21)[1:]
+        turned = turn * np.abs(along) / radius
+        chords = along * np.sinc(turned / (2 * np.pi)) * np.exp(1j * (yaws[-1] + turned / 2))
+        points.extend(points[-1] + chords)
+        yaws.extend(yaws[-1] + turned)
+    return {"x": np.real(points), "y": np.imag(points), "yaw": np.array(yaws)}
+
+
+def orbit() -> dict[str, Array]:
+    """For the omnidirectional base: sideways round a point 1 m ahead, facing it, with no times."""
+    yaw = np.linspace(0.0, -2 * np.pi, 61)
+    position = 1 - np.exp(1j * yaw)
+    return {"x": position.real, "y": position.imag, "yaw": yaw}
+
+
 def take_off_and_turn() -> dict[str, Array]:
     """Rise from the stop to level in 5 s, turn once round in 10 s, then hover for 3 s."""
     t = np.linspace(0.0, 18.0, 361)
@@ -54,7 +75,7 @@ def take_off_and_turn() -> dict[str, Array]:
 
 
 def main() -> None:
-    for reference in (eight, route, take_off_and_turn):
+    for reference in (eight, route, three_point_turn, orbit, take_off_and_turn):
         columns = reference()
         np.savetxt(
             Path(__file__).with_name(f"{reference.__name__}.csv"),

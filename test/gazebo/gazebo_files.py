@@ -7,7 +7,7 @@ import numpy as np
 import yaml
 
 ROOT = Path(__file__).resolve().parents[2]
-MACHINES = ("mobile_robot", "helicopter")
+MACHINES = ("mobile_robot", "car", "omni_robot", "helicopter")
 
 
 def world_path(machine):

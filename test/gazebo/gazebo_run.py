@@ -83,7 +83,7 @@ def record(launch, machine):
     executor = SingleThreadedExecutor(context=context)
     executor.add_node(node)
     truth, reference, progress = [], [], [0.0]
-    wheeled = machine == "mobile_robot"
+    wheeled = machine != "helicopter"
     for kind, topic, rows in [
         (Odometry, "odom", truth) if wheeled else (JointState, "joint_states", truth),
         (PoseStamped if wheeled else JointState, "flat_controller/reference", reference),

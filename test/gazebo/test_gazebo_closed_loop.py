@@ -1,4 +1,4 @@
-"""The installed package steers both machines in Gazebo. Run with -s to see the figures."""
+"""The installed package steers each machine in Gazebo. Run with -s to see the figures."""
 
 import subprocess
 
@@ -53,9 +53,13 @@ def test_robot_holds_the_figure_eight(workspace):
     assert rms("figure-eight, m", np.linalg.norm(errors, axis=1)) < 0.03
 
 
-def test_robot_holds_the_route_with_straight_legs(workspace):
-    recording = run(workspace, "mobile_robot", "reference:=route")
-    route = structured_to_unstructured(read_reference("route"))
+@pytest.mark.parametrize(
+    ("machine", "name"),
+    [("mobile_robot", "route"), ("car", "three_point_turn"), ("omni_robot", "orbit")],
+)
+def test_vehicle_holds_a_route_without_times(machine, name, workspace):
+    recording = run(workspace, machine, f"reference:={name}")
+    route = structured_to_unstructured(read_reference(name))[:, :2]
     driven = recording.truth_at(recording.reference[:, 0])
     behind = np.linalg.norm(driven - recording.reference[:, 1:], axis=1)
     assert rms("route, from the file's polyline, m", distances_from_polyline(driven, route)) < 0.03

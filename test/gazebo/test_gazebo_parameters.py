@@ -1,7 +1,7 @@
 """The controller accepts the Gazebo parameter files, references and joint names."""
 
 import pytest
-from gazebo_files import ROOT, read_parameters, read_world, reference_path
+from gazebo_files import MACHINES, ROOT, read_parameters, read_world, reference_path
 
 import flat_control as fc
 from flat_control.options import split_parameters
@@ -10,7 +10,7 @@ from flat_control.parameter_file import read_parameter_file
 
 @pytest.fixture(scope="module")
 def laws():
-    return {name: fc.synthesize(fc.load_model(name)) for name in ("mobile_robot", "helicopter")}
+    return {name: fc.synthesize(fc.load_model(name)) for name in MACHINES}
 
 
 @pytest.mark.parametrize(
@@ -18,6 +18,8 @@ def laws():
     [
         ("mobile_robot", "eight", [0, 0, 0]),
         ("mobile_robot", "route", [0, 0, 0]),
+        ("car", "three_point_turn", [0, 0, 0]),
+        ("omni_robot", "orbit", [0, 0, 0]),
         ("helicopter", "take_off_and_turn", [0, 0.32, 0, 0, 0, 0]),
     ],
 )

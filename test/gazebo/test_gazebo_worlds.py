@@ -21,6 +21,8 @@ STOCK_SYSTEMS = {
     "gz::sim::systems::UserCommands": "gz-sim-user-commands-system",
     "gz::sim::systems::SceneBroadcaster": "gz-sim-scene-broadcaster-system",
     "gz::sim::systems::DiffDrive": "gz-sim-diff-drive-system",
+    "gz::sim::systems::AckermannSteering": "gz-sim-ackermann-steering-system",
+    "gz::sim::systems::MecanumDrive": "gz-sim-mecanum-drive-system",
     "gz::sim::systems::OdometryPublisher": "gz-sim-odometry-publisher-system",
     "gz::sim::systems::JointStatePublisher": "gz-sim-joint-state-publisher-system",
     "gz::sim::systems::Thruster": "gz-sim-thruster-system",
@@ -33,6 +35,7 @@ BRIDGED_TYPES = {
     "sensor_msgs/msg/JointState": "gz.msgs.Model",
     "std_msgs/msg/Float64": "gz.msgs.Double",
 }
+DRIVES = {"mobile_robot": "DiffDrive", "car": "AckermannSteering", "omni_robot": "MecanumDrive"}
 
 each_machine = pytest.mark.parametrize("machine", MACHINES)
 
@@ -49,9 +52,9 @@ def gazebo_topics(world):
     """Each topic of the world's systems, with its type and the direction a bridge must take."""
     topics = [(f"/world/{world.get('name')}/clock", "Clock", "GZ_TO_ROS")]
     for system, element, kind, direction in [
-        ("DiffDrive", "topic", "Twist", "ROS_TO_GZ"),
-        ("DiffDrive", "odom_topic", "Odometry", "GZ_TO_ROS"),
-        ("DiffDrive", "tf_topic", "Pose_V", "GZ_TO_ROS"),
+        *((drive, "topic", "Twist", "ROS_TO_GZ") for drive in DRIVES.values()),
+        *((drive, "odom_topic", "Odometry", "GZ_TO_ROS") for drive in DRIVES.values()),
+        *((drive, "tf_topic", "Pose_V", "GZ_TO_ROS") for drive in DRIVES.values()),
         ("OdometryPublisher", "odom_topic", "Odometry", "GZ_TO_ROS"),
         ("OdometryPublisher", "tf_topic", "Pose_V", "GZ_TO_ROS"),
         ("JointStatePublisher", "topic", "Model", "GZ_TO_ROS"),
@@ -116,12 +119,9 @@ def test_world_uses_only_stock_systems_and_downloads_nothing(machine):
 def test_systems_name_joints_that_turn(machine):
     world = read_world(machine)
     revolute = {joint.get("name") for joint in world.findall(".//joint[@type='revolute']")}
-    named = {
-        element.text
-        for tag in ("joint_name", "left_joint", "right_joint")
-        for element in world.findall(f".//plugin/{tag}")
-    }
-    assert named == revolute
+    named = {element.text for element in world.findall(".//plugin/*") if "joint" in element.tag}
+    rolling_freely = {"front_left_axle", "front_right_axle"} if machine == "car" else set()
+    assert named == revolute - rolling_freely
 
 
 @each_machine
@@ -141,15 +141,25 @@ def test_sample_time_is_a_whole_number_of_physics_steps(machine):
     assert steps == pytest.approx(round(steps))
 
 
-def test_robot_is_steered_from_its_true_pose():
-    world = read_world("mobile_robot")
+@pytest.mark.parametrize("machine", DRIVES)
+def test_vehicle_is_steered_from_its_true_pose(machine):
+    world = read_world(machine)
     (truth,) = systems(world, "OdometryPublisher")
-    (drive,) = systems(world, "DiffDrive")
-    assert bridged("mobile_robot", "odom")["gz_topic_name"] == truth.findtext("odom_topic")
-    command = bridged("mobile_robot", "cmd_vel")
+    (drive,) = systems(world, DRIVES[machine])
+    assert bridged(machine, "odom")["gz_topic_name"] == truth.findtext("odom_topic")
+    command = bridged(machine, "cmd_vel")
     assert command["gz_topic_name"] == drive.findtext("topic")
-    stamped = read_parameters("mobile_robot")["stamped"]
+    stamped = read_parameters(machine)["stamped"]
     assert command["ros_type_name"].endswith("TwistStamped") == stamped
+
+
+def test_car_has_the_wheelbase_and_the_lock_that_the_controller_is_told():
+    world, told = read_world("car"), read_parameters("car")
+    (drive,) = systems(world, "AckermannSteering")
+    wheelbase = float(world.findtext(".//link[@name='left_knuckle']/pose").split()[0])
+    assert wheelbase == float(drive.findtext("wheel_base")) == told["parameters"]["wheelbase"]
+    tightest = math.sin(float(drive.findtext("steering_limit")))
+    assert tightest == pytest.approx(math.tan(told["command_max"][1]), rel=0.01)
 
 
 def test_rig_reports_on_the_topic_of_the_node():

@@ -22,6 +22,7 @@ class _Path(NamedTuple):
     yaw: Array | None
     speeds: Array
     goal_yaw: float | None
+    is_hop: bool
 
 
 def along_path(
@@ -35,7 +36,8 @@ def along_path(
     else:
         yaw, first_yaw, last_yaw = meant_headings(points, yaw, ends.yaw)  # type: ignore[assignment]
     yaw = None if yaw is None else np.unwrap(yaw, discont=np.pi + 1e-3)
-    path = _Path(points, yaw, wanted, last_yaw if ends.goal_yaw is None else ends.goal_yaw)
+    goal_yaw = last_yaw if ends.goal_yaw is None else ends.goal_yaw
+    path = _Path(points, yaw, wanted, goal_yaw, arc_lengths(points)[-1] < SHORT_HOP)
     twist = np.array([ends.speed, ends.sideways, ends.turn_rate])
     start = np.array([points[0].real, points[0].imag, first_yaw or 0.0])
 
@@ -57,9 +59,9 @@ def _stretches(
     path: _Path, first_yaw: float | None, twist: Array, allowance: Allowance
 ) -> list[Stretch]:
     """Those that it drives, and a turn on the spot wherever one does not lead into the next."""
-    points, yaw, speeds, goal_yaw = path
+    points, yaw, speeds, goal_yaw, is_hop = path
     along = arc_lengths(points)
-    if yaw is None and first_yaw is not None and 0 < along[-1] < SHORT_HOP:
+    if yaw is None and first_yaw is not None and is_hop and along[-1] > 0:
         turn = 0.0 if goal_yaw is None else wrapped(goal_yaw - first_yaw)
         yaw = first_yaw + turn * along / along[-1]
     drives = driving(points, yaw, speeds)
@@ -136,6 +138,5 @@ def _from(point: complex, path: _Path) -> _Path:
         return np.r_[values[0], np.interp(entry, along, values), values[beyond]]
 
     points = np.r_[point, cut(path.points)[1:]]
-    return _Path(
-        points, None if path.yaw is None else cut(path.yaw), cut(path.speeds), path.goal_yaw
-    )
+    yaw = None if path.yaw is None else cut(path.yaw)
+    return path._replace(points=points, yaw=yaw, speeds=cut(path.speeds))

@@ -84,7 +84,11 @@ def three_point_turn(radius=0.9, start=(0.0, 0.0, 0.0)):
 
 def off_path(poses, path):
     """The distance of each pose from the polyline through `path`."""
-    corners = path[:, 0] + 1j * path[:, 1]
+    corners, points = path[:, 0] + 1j * path[:, 1], poses[:, 0] + 1j * poses[:, 1]
     along = np.r_[0, np.cumsum(np.abs(np.diff(corners)))]
-    dense = np.interp(np.union1d(along, np.arange(0, along[-1], 0.001)), along, corners)
-    return cKDTree(np.column_stack([dense.real, dense.imag])).query(poses[:, :2])[0]
+    dense = np.interp(np.union1d(along, np.arange(0, along[-1], 0.02)), along, corners)
+    nearest = cKDTree(np.column_stack([dense.real, dense.imag])).query(poses[:, :2], 4)[1]
+    firsts = np.clip(np.hstack([nearest - 1, nearest]), 0, len(dense) - 2)
+    sides, offsets = np.diff(dense)[firsts], points[:, None] - dense[firsts]
+    parts = np.clip((offsets * sides.conj()).real / (np.abs(sides) ** 2 + 1e-30), 0, 1)
+    return np.abs(offsets - parts * sides).min(axis=1)

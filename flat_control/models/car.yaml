@@ -23,4 +23,4 @@ angles: [yaw]
 commands:
   v: v
   steering: atan(wheelbase*omega/v)
-defaults: {sample_time: 0.05, bandwidth: 1.5, max_error: 1.0}
+defaults: {sample_time: 0.05, bandwidth: 3.0, max_error: 1.0}

@@ -17,4 +17,4 @@ commands:
   vx: (step_x*cos(midway) + step_y*sin(midway))/chord_time
   vy: (step_y*cos(midway) - step_x*sin(midway))/chord_time
   omega: turn/T
-defaults: {sample_time: 0.05, bandwidth: 1.5, max_error: 1.0}
+defaults: {sample_time: 0.05, bandwidth: 2.5, max_error: 1.0}

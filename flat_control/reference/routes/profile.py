@@ -19,6 +19,7 @@ SPOT_TURN_RATE = 1.0  # rad/s
 DEFAULT_ACCELERATION = 0.5  # m/s²
 DEFAULT_TURN_ACCELERATION = 2.0  # rad/s²
 RUN_UP = 2.0  # s
+SHORTEST_STOP = 1.0  # s, of a run that is `unhurried`
 
 # Points and their derivatives, by parameter and order of the derivative.
 Curve = Callable[[Array, int], Array]
@@ -92,6 +93,15 @@ def turn(pose: Array, angle: float, budget: Budget, start_rate: float = 0.0) -> 
     progress = fastest(swept, wanted, ceiling, acceleration, np.sign(angle) * start_rate)
     direction = [0.0, 0.0, np.sign(angle)]
     return Motion(progress.duration, lambda times: pose + np.outer(progress.at(times), direction))
+
+
+def unhurried(wanted: Array, distance: Array, start_speed: float) -> Array:
+    """`wanted`, with time to start and to stop. A drive that lags overshoots an abrupt stop."""
+    acceleration = max(DEFAULT_ACCELERATION, wanted.max() / SHORTEST_STOP)
+    from_start = start_speed**2 + 2 * acceleration * distance
+    return np.minimum(
+        wanted, np.sqrt(np.minimum(from_start, 2 * acceleration * (distance[-1] - distance)))
+    )
 
 
 def _cornering(distance: Array, curvature: Array, budget: Budget) -> tuple[Array, Array]:

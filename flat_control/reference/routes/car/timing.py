@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from flat_control.reference.motion import Motion, in_sequence, standing
+from flat_control.reference.motion import Motion, arc_lengths, in_sequence, standing
 from flat_control.reference.routes.car.abilities import Abilities
 from flat_control.reference.routes.car.rounding import Rounded
-from flat_control.reference.routes.profile import drive
+from flat_control.reference.routes.profile import drive, unhurried
 
 TIMED_PER_SPAN = 4
 # The wheels make a swing that takes less than this, in seconds, while the car pulls away.
@@ -18,9 +18,10 @@ def driven(curves: list[Rounded], speed: float, steering: float, car: Abilities)
     for curve in curves:
         grid = np.linspace(0, curve.spans, TIMED_PER_SPAN * curve.spans + 1)
         angles = car.steering(curve.curvature(grid))
-        swings = np.pad(np.abs(np.diff(angles) / np.diff(curve.curve(grid, 0))), 1) + 1e-12
+        along = arc_lengths(curve.curve(grid, 0))
+        swings = np.pad(np.abs(np.diff(angles) / np.diff(along)), 1) + 1e-12
         wanted = np.minimum(
-            np.sqrt(np.interp(grid, curve.places, curve.leg.speeds**2)),
+            unhurried(np.sqrt(np.interp(grid, curve.places, curve.leg.speeds**2)), along, speed),
             car.steering_rate / np.maximum(swings[:-1], swings[1:]),
         )
         motion = drive(curve.curve, grid, wanted, curve.leg.gear, car.budget, speed)

@@ -14,6 +14,7 @@ from flat_control.reference.routes.profile import (
     SPOT_TURN_RATE,
     Budget,
     fastest,
+    unhurried,
 )
 
 LARGEST_TURN = 0.02  # rad in one step of the grid
@@ -79,7 +80,10 @@ def driven(stretch: Stretch, allowance: Allowance, start_pace: float = 0.0) -> M
     wanted = np.minimum(by_speed, allowance.usual_turn_rate / (np.abs(twists[:, 2]) + TINY))
     spare = allowance.rates - changes * np.minimum(wanted, ceiling)[:, None] ** 2
     acceleration = (spare / (np.abs(twists) + TINY)).min(axis=1)
-    progress = fastest(grid, _at_nodes(wanted), _at_nodes(ceiling), acceleration, start_pace)
+    wanted = _at_nodes(wanted)
+    if stretch.speeds.any():
+        wanted = unhurried(wanted, grid, start_pace)
+    progress = fastest(grid, wanted, _at_nodes(ceiling), acceleration, start_pace)
     return Motion(progress.duration, lambda times: stretch.poses(progress.at(times)))
 
 

@@ -4,6 +4,7 @@ Two steps of the Riccati recursion make one step of the same form. So the steps 
 and those in pairs again, and a thousand of them take ten rounds of array operations.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -21,18 +22,20 @@ class _Steps(NamedTuple):
 
 
 def riccati_gains(A: np.ndarray, B: np.ndarray, segment: int, horizon: int) -> np.ndarray:
-    """Shape (steps, inputs, states). Each `segment` of steps looks `horizon` steps past its end."""
+    """Shape (steps, inputs, states).
+
+    The steps are cut into equal parts of at most `segment`, which are solved side by side. Each
+    looks `horizon` steps past its end.
+    """
     count, n, m = B.shape
-    gains = np.empty((count, m, n))
-    for start in range(0, count, segment):
-        length = min(segment, count - start)
-        ahead = np.minimum(start + np.arange(length + horizon), count - 1)
-        a, b = A[ahead], B[ahead]
-        steps = _Steps(a, b @ _transposed(b), np.tile(np.eye(n), (len(a), 1, 1)))
-        a, b, after = a[:length], b[:length], _costs(steps, np.eye(n))[1 : length + 1]
-        weighted = _transposed(b) @ after
-        gains[start : start + length] = -np.linalg.solve(np.eye(m) + weighted @ b, weighted @ a)
-    return gains
+    length = math.ceil(count / math.ceil(count / segment))
+    starts = np.arange(0, count, length)
+    index = np.minimum(np.arange(length + horizon)[:, None] + starts, count - 1)
+    B_transposed, unit = _transposed(B), np.tile(np.eye(n), (*index.shape, 1, 1))
+    costs = _costs(_Steps(A[index], (B @ B_transposed)[index], unit), unit[0])
+    after = costs[1 : length + 1].swapaxes(0, 1).reshape(-1, n, n)[:count]
+    weighted = B_transposed @ after
+    return -np.linalg.solve(np.eye(m) + weighted @ B, weighted @ A)
 
 
 def _costs(steps: _Steps, final: np.ndarray) -> np.ndarray:
@@ -52,11 +55,11 @@ def _costs(steps: _Steps, final: np.ndarray) -> np.ndarray:
 
 def _before(steps: _Steps, after: np.ndarray) -> np.ndarray:
     A, G, H = steps
-    return H + _transposed(A) @ after @ np.linalg.solve(np.eye(A.shape[1]) + G @ after, A)
+    return H + _transposed(A) @ after @ np.linalg.solve(np.eye(A.shape[-1]) + G @ after, A)
 
 
 def _joined(first: _Steps, second: _Steps) -> _Steps:
-    inverse = np.linalg.inv(np.eye(first.A.shape[1]) + first.G @ second.H)
+    inverse = np.linalg.inv(np.eye(first.A.shape[-1]) + first.G @ second.H)
     onwards = second.A @ inverse
     return _Steps(
         onwards @ first.A,
@@ -67,4 +70,4 @@ def _joined(first: _Steps, second: _Steps) -> _Steps:
 
 def _transposed(matrices: np.ndarray) -> np.ndarray:
     """A copy, as numpy multiplies small matrices faster when they are contiguous."""
-    return np.ascontiguousarray(matrices.swapaxes(1, 2))
+    return np.ascontiguousarray(matrices.swapaxes(-1, -2))

@@ -10,7 +10,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 from scipy.interpolate import BSpline
-from scipy.linalg import LinAlgError, cho_solve_banded, cholesky_banded
+from scipy.linalg import LinAlgError
+from scipy.linalg.lapack import dpbtrf, dpbtrs
 
 from flat_control.reference.motion import Array
 
@@ -45,8 +46,8 @@ def fit_spline(
 
 
 class _Penalty(NamedTuple):
-    matrix: sparse.spmatrix
-    transposed: sparse.spmatrix
+    matrix: sparse.csr_array
+    transposed: sparse.csc_array
     bands: Array  # of their product
 
 
@@ -64,11 +65,12 @@ class _LeastSquares:
     ) -> None:
         self._values, self._deviation = values, deviation
         self._breaks, self._degree = breaks, degree
-        self.knots = np.pad(grid[breaks], degree, mode="edge")
+        self.knots = grid[np.concatenate([[0] * degree, breaks, [-1] * degree]).astype(int)]
         self._basis = BSpline.design_matrix(grid, self.knots, degree, extrapolate=True)
-        self._weighted = self._basis.T.copy()
-        self._weighted.data *= np.repeat(weights**2, degree + 1)
-        self._normal = _bands(self._weighted @ self._basis, degree)
+        self._squared_weights, self._transposed = weights[:, None] ** 2, self._basis.T
+        rows = self._basis.data.reshape(len(grid), degree + 1) * weights[:, None]
+        self._normal = _normal_bands(rows, breaks[:-1], degree)
+        self._right = self._transposed @ (self._squared_weights * values)
         # With no knot on the samples next to an end, the finest fit is an interpolation.
         margin = (degree + 1) // 2
         self.middles = np.clip((breaks[:-1] + breaks[1:]) // 2, margin, len(grid) - 1 - margin)
@@ -79,17 +81,21 @@ class _LeastSquares:
         """Coefficients c that minimize the squared misfit plus |weight * penalty.matrix @ c|²."""
         bands = self._normal + (weight**2 * penalty.bands if penalty else 0.0)
         bands[0] *= 1 + 1e-14
-        factor = cholesky_banded(bands, lower=True), True
-        solution = cho_solve_banded(factor, self._weighted @ self._values)
+        factor, fault = dpbtrf(bands, lower=True)  # Cholesky's
+        if fault:
+            raise LinAlgError("the normal equations are not positive definite")
+        solution = dpbtrs(factor, self._right, lower=True)[0]
         # A second pass wins back the digits that normal equations lose.
-        descent = self._weighted @ (self._values - self._basis @ solution)
+        errors = self._values - self._basis @ solution
+        descent = self._transposed @ (self._squared_weights * errors)
         if penalty:
             descent -= weight**2 * (penalty.transposed @ (penalty.matrix @ solution))
-        return solution + cho_solve_banded(factor, descent)
+        return solution + dpbtrs(factor, descent, lower=True)[0]
 
     def misfit(self, coefficients: Array) -> Array:
         """For each span, its misfit as a multiple of what noise alone could explain."""
-        errors = np.linalg.norm(self._basis @ coefficients - self._values, axis=1) / self._deviation
+        errors = self._basis @ coefficients - self._values
+        errors = np.sqrt(np.einsum("ij,ij->i", errors, errors)) / self._deviation
         firsts = self._breaks[:-1]
         counts = np.diff(firsts, append=len(errors))
         rms = np.sqrt(np.add.reduceat(errors**2, firsts) / counts)
@@ -106,10 +112,7 @@ class _LeastSquares:
 
     def smoothest(self, order: int) -> Array:
         """Bisect for the greatest penalty on a derivative with which the fit still holds."""
-        derivative = self._derivative(order)
-        penalty = _Penalty(
-            derivative, derivative.T, _bands(derivative.T @ derivative, self._degree)
-        )
+        penalty = self._derivative(order)
         unit = np.log10(self._normal[0] / penalty.bands[0]) / 2
         plain = self.solve()
         allowed = np.maximum(1.0, 1.1 * self.misfit(plain))
@@ -128,7 +131,7 @@ class _LeastSquares:
         best = penalized(SLACK_USED * 10**low)
         return plain if best is None else best
 
-    def _derivative(self, order: int) -> sparse.csr_matrix:
+    def _derivative(self, order: int) -> _Penalty:
         """A matrix whose product with the coefficients has about the derivative's L2 norm."""
         count = self._basis.shape[1]
         rows = np.ones((count, 1))  # row i holds the entries from column i on
@@ -138,13 +141,22 @@ class _LeastSquares:
             rows = (np.hstack([zeros, rows[1:]]) - np.hstack([rows[:-1], zeros])) / supports[
                 :, None
             ]
-        diagonals = rows.T * np.sqrt(supports)
-        return sparse.diags(diagonals, range(order + 1), (len(rows), count), format="csr")
+        rows *= np.sqrt(supports)[:, None]
+        firsts = np.arange(len(rows) + 1)
+        columns = firsts[:-1, None] + np.arange(order + 1)
+        matrix = sparse.csr_array((rows.ravel(), columns.ravel(), firsts * (order + 1)))
+        return _Penalty(matrix, matrix.T, _normal_bands(rows, firsts[:-1], self._degree))
 
 
-def _bands(symmetric: sparse.spmatrix, width: int) -> Array:
-    """The diagonal and those below it, as LAPACK takes them."""
-    bands = np.zeros((width + 1, symmetric.shape[0]))
-    for k, band in enumerate(bands):
-        band[: len(band) - k] = symmetric.diagonal(k)
+def _normal_bands(rows: Array, firsts: Array, width: int) -> Array:
+    """MᵀM's diagonal and the `width` below it, as LAPACK takes them.
+
+    `rows` holds the entries of M. Those from row `firsts[i]` on begin in column i.
+    """
+    size, entries = rows.shape[1], np.ascontiguousarray(rows.T)
+    bands = np.zeros((width + 1, len(firsts) + size - 1))
+    for below in range(size):
+        sums = np.add.reduceat(entries[below:] * entries[: size - below], firsts, axis=1)
+        for column, part in enumerate(sums):
+            bands[below, column : column + len(firsts)] += part
     return bands

@@ -1,5 +1,7 @@
 """The paired Riccati steps against the textbook recursion."""
 
+import math
+
 import numpy as np
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -21,7 +23,8 @@ def test_each_gain_is_that_of_the_recursion_from_the_end_of_its_horizon(count, s
     random = np.random.default_rng(count)
     A = np.eye(n) + 0.3 * random.standard_normal((count, n, n))
     B = 0.5 * random.standard_normal((count, n, 2))
+    length = math.ceil(count / math.ceil(count / segment))
     for k, gain in enumerate(riccati_gains(A, B, segment, horizon)):
-        end = min((k // segment + 1) * segment, count) + horizon
+        end = (k // length + 1) * length + horizon
         ahead = np.minimum(np.arange(k, end), count - 1)
         np.testing.assert_allclose(gain, first_gain(A[ahead], B[ahead]), atol=1e-9)

@@ -7,6 +7,7 @@ import argparse
 import math
 import os
 import random
+import statistics
 import subprocess
 import sys
 import time
@@ -117,8 +118,20 @@ class RoughRobot(Node):
 
 
 def resident_mb(pid: int) -> float:
-    pages = int(Path(f"/proc/{pid}/statm").read_text().split()[1])
-    return pages * os.sysconf("SC_PAGE_SIZE") / 1e6
+    """Without the libraries' own pages, which Linux drops and reads again as it likes."""
+    lines = Path(f"/proc/{pid}/status").read_text().splitlines()
+    kibibytes = (int(line.split()[1]) for line in lines if line.startswith(("RssAnon", "RssShmem")))
+    return sum(kibibytes) * 1024 / 1e6
+
+
+def run_for(robot: RoughRobot, seconds: float, pid: int) -> float:
+    """The median of the node's memory meanwhile: preparing a path borrows a megabyte."""
+    end, readings = time.monotonic() + seconds, []
+    while (now := time.monotonic()) < end:
+        while time.monotonic() < now + 0.3:
+            rclpy.spin_once(robot, timeout_sec=0.1)
+        readings.append(resident_mb(pid))
+    return statistics.median(readings)
 
 
 def start_controller(namespace: str) -> subprocess.Popen[bytes]:
@@ -141,21 +154,16 @@ def main() -> int:
     os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
     rclpy.init(args=[])
     robot = RoughRobot(f"/soak_{os.getpid()}")
-    memory = []
     with start_controller(robot.get_namespace()) as controller:
         try:
-            for _ in range(10):
-                end = time.monotonic() + seconds / 10
-                while time.monotonic() < end:
-                    rclpy.spin_once(robot, timeout_sec=0.1)
-                memory.append(resident_mb(controller.pid))
+            memory = [run_for(robot, seconds / 10, controller.pid) for _ in range(10)]
             survived = controller.poll() is None
         finally:
             controller.terminate()
     for what, count in sorted(robot.counts.items()):
         print(f"{what}: {count}")
     print(f"driven: {robot.distance:.0f} m, at most {robot.worst_error:.3f} m off the circle")
-    print("resident MB after each tenth:", *(f"{mb:.1f}" for mb in memory))
+    print("resident MB in each tenth:", *(f"{mb:.2f}" for mb in memory))
     steady = memory[-1] - memory[1] < ALLOWED_GROWTH_MB
     return 0 if survived and steady and robot.distance and not robot.counts["bad commands"] else 1
 

@@ -21,8 +21,9 @@ from flat_control.supervisor.journal import Journal
 from flat_control.supervisor.safety import Command
 from flat_control.supervisor.supervisor import Supervisor
 
-# A gap in the journal ends a replay.
-_JOURNAL_DEPTH = 500
+# A gap in the journal ends a replay, so its queue holds some 10 s. That is in few pages, because
+# Fast DDS lets each place in a queue grow to the largest page that it ever held.
+_JOURNAL_DEPTH, _PAGE_SECONDS, _PAGE_EVENTS = 100, 0.1, 100
 
 
 class ControlLoop:
@@ -32,7 +33,7 @@ class ControlLoop:
         self._journal = Journal(self.supervisor)
         if options.reference:
             self.supervisor.follow(0, options.reference)
-        self.step_time = self.longest_step_time = 0.0
+        self.step_time = self.longest_step_time = self._paged_at = 0.0
         self._outlet = CommandOutlet(node, self.supervisor, options)
         self._journal_topic = node.create_publisher(String, "~/journal", _JOURNAL_DEPTH)
         period, worker = self.supervisor.period, Worker()
@@ -49,7 +50,10 @@ class ControlLoop:
     def do_chores(self) -> None:
         self._inbox.work()
         self._telemetry.publish()
-        self._publish_journal(everything=False)
+        wall, events = time.monotonic(), self.supervisor.events or ()
+        if wall - self._paged_at >= _PAGE_SECONDS or len(events) >= _PAGE_EVENTS:
+            self._paged_at = wall
+            self._publish_journal(everything=False)
 
     def finish(self) -> None:
         """Send the safe command, and see that it leaves."""

@@ -61,6 +61,6 @@ class Telemetry:
 
 
 def _path_of(controller: Controller, frame: str) -> Path:
-    states, timeless = controller.feedforward()[1], header(0, frame)
-    drawn = [*states[:: 1 + len(states) // _DRAWN_POSES], states[-1]]
+    states, timeless = controller.schedule.samples(_DRAWN_POSES)[1], header(0, frame)
+    drawn = [*states, controller.reference_state(controller.duration)]
     return Path(header=timeless, poses=[PoseStamped(header=timeless, pose=pose(s)) for s in drawn])

@@ -10,6 +10,7 @@ from flat_control.reference.motion import Array
 from flat_control.reference.needs import Needs
 from flat_control.reference.reference import Reference
 
+BUILT_IN_ORIGIN = "built in"
 STEP = 0.05  # s over which speeds are measured
 MOST_STEPS = 20_000
 MOST_POINTS = 1000  # of a file, that are kept for plots
@@ -37,7 +38,7 @@ def with_account(
     reference.origin = replace(
         origin,
         summary=f"{what}; {timing}; {reference.duration:.4g} s, {motion}",
-        notes=(*notes, *origin.notes, *_idle_settings(reference, needs)),
+        notes=(*notes, *origin.notes, *_idle_settings(reference, needs, what)),
         points=_thinned(origin.points),
         times=_thinned(origin.times),
     )
@@ -84,6 +85,7 @@ def _of_outputs(rows: Array, step: float, needs: Needs) -> str:
     return ", ".join(parts)
 
 
-def _idle_settings(reference: Reference, needs: Needs) -> Iterator[str]:
-    if needs.speed is not None and reference.timed:
+def _idle_settings(reference: Reference, needs: Needs, what: str) -> Iterator[str]:
+    is_shape = what == BUILT_IN_ORIGIN and reference.poses  # its times were made from `speed`
+    if needs.speed is not None and reference.timed and not is_shape:
         yield "`speed` has no effect on a timed reference; `time_scale` changes its pace"

@@ -5,7 +5,7 @@ from functools import partial
 from pathlib import Path
 
 from flat_control.errors import BadReferenceError, suggestion
-from flat_control.reference.account import departures, with_account
+from flat_control.reference.account import BUILT_IN_ORIGIN, departures, with_account
 from flat_control.reference.build import from_path, from_timed_outputs, from_timed_poses
 from flat_control.reference.built_in import BUILT_IN, built_in
 from flat_control.reference.from_file import Outputs, RouteColumns, read_reference
@@ -23,7 +23,7 @@ def load_reference(path_or_name: str | Path, needs: Needs) -> Reference:
         reference = built_in(source, needs)
         # A built-in route has made its times from `speed`, and keeps them.
         needs = replace(needs, speed=None) if reference.poses else needs
-        return with_account(reference, needs, "built in", notes)
+        return with_account(reference, needs, BUILT_IN_ORIGIN, notes)
     if source.isidentifier() and len(source) < 100 and not Path(source).exists():
         raise BadReferenceError(
             f"'{source}' is neither a file nor a built-in reference; {suggestion(source, BUILT_IN)}"

@@ -36,6 +36,7 @@ STYLE: dict[Any, Any] = {
     "svg.hashsalt": "flat_control",  # the same run gives the same bytes
 }
 _POINTS = 4000
+_PACE = "How fast the reference runs: it follows time_scale, slows for limits and waits."
 _LAWS = (
     "eta is the tracking law derived from the model. regular is a linear-quadratic regulator, "
     "which takes over where eta is ill-conditioned or far off, and blend is a mix of the two."
@@ -56,6 +57,7 @@ def panels(run: Run) -> list[Panel]:
         Panel("Path", _path, 5.0) if run.machine.position else tracking,
         Panel("Errors", _errors, margin + row * len(_error_series(run))),
         Panel("Commands", _commands, margin + row * len(run.law.commands)),
+        *[Panel("Pace", _pace, margin + row, _PACE)] * _pace_varies(run),
         Panel("Active law", _active_law, margin + 0.28 * len(set(run.steps["active_law"])), _LAWS),
         Panel("Timing", _timing, margin + 0.8 * row * len(_timing_series(run))),
     ]
@@ -88,8 +90,16 @@ def _tracking(figure: Any, run: Run) -> None:
         _line(axes, run, run.column("state", name), label="machine", **ACTUAL)
         points, times = run.origin.points, run.origin.times
         if points is not None and times is not None and name in run.law.outputs:
-            _points(axes, times, points[:, run.law.outputs.index(name)])
+            _points(axes, _when_due(run, times), points[:, run.law.outputs.index(name)])
     _legend(*rows)
+
+
+def _when_due(run: Run, times: Array) -> Array:
+    """The run's time at each of the reference's own; NaN for those that it did not get to."""
+    clock, paces = run.steps["t"], np.nan_to_num(run.paces())
+    progress = np.r_[0.0, np.cumsum(paces[:-1] * np.diff(clock))]
+    due = clock[np.minimum(np.searchsorted(progress, times - 1e-9), len(clock) - 1)]
+    return np.where(times < progress[-1] + 2 * run.sample_time * paces.max(), due, np.nan)
 
 
 def _points(axes: Any, x: Array, y: Array) -> None:
@@ -116,6 +126,15 @@ def _commands(figure: Any, run: Run) -> None:
         for limit in filter(np.isfinite, run.limits(name)):
             axes.axhline(limit, label="limit", **LIMIT)
     _legend(*rows)
+
+
+def _pace_varies(run: Run) -> bool:
+    return bool((np.abs(np.diff(run.paces())) > 1e-6).any())
+
+
+def _pace(figure: Any, run: Run) -> None:
+    (axes,) = _series(figure, run, {"pace (%)": 100 * run.paces()})
+    axes.set_ylim(0, 1.1 * max(axes.dataLim.y1, 100))
 
 
 def _active_law(figure: Any, run: Run) -> None:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Iterator, Sequence
+from itertools import compress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -34,6 +35,9 @@ class Step(NamedTuple):
     seconds: float = math.nan  # spent on the step
     age: float = math.nan  # of the state
     recorded: Sequence[float] | None = None  # what a bag holds in place of `command`
+    pace: float = math.nan  # the reference's own seconds in each of the clock's
+    miss: Sequence[float] | None = None  # distance and angle from the goal, once it is due
+    arrived: bool = False
 
 
 class Verdict(NamedTuple):
@@ -110,10 +114,43 @@ class Run:
             **({"reference": self.origin.summary} if self.origin.summary else {}),
             **self.conditions,
             "steps": f"{span}, at T = {self.sample_time:g} s",
+            **dict(self._progress_figures()),
             **dict(self._error_figures()),
             **dict(self._command_figures()),
             **dict(self._step_figures()),
         }
+
+    def _progress_figures(self) -> Iterator[tuple[str, str]]:
+        if self.machine.routes:
+            x, y = (np.diff(self.column("reference_state", name)) for name in "xy")
+            if len(moves := _known(np.hypot(x, y))):
+                is_whole = np.isfinite(self.steps["miss"]).any()
+                yield "length of the route", f"{moves.sum():.4g} m{'' if is_whole else ' so far'}"
+        if not len(paces := _known(self.paces())):
+            return
+        least, most = (f"{pace:.0%}" for pace in (paces.min(), paces.max()))
+        span = least if least == most else f"{least} to {most}, on average {paces.mean():.0%}"
+        yield "pace", f"{span} of the reference's own"
+        yield "arrival", self._arrival()
+
+    def paces(self) -> Array:
+        """For each step until the reference has ended."""
+        return np.where(np.isnan(self.steps["miss"][:, 0]), self.steps["pace"], np.nan)
+
+    def _arrival(self) -> str:
+        tracking = np.isfinite(self.steps["pace"])
+        steps = {name: self.steps[name][tracking] for name in ("t", "miss", "arrived")}
+        distance, angle = steps["miss"][-1]
+        if math.isnan(distance):
+            return "none: the run ended before the reference"
+        parts = [f"{distance:.2g} {'m' if self.machine.routes else ''}".strip(), f"{angle:.2g} rad"]
+        angles = [name in self.law.angles for name in self.law.outputs]
+        meant = (True, True) if self.machine.routes else (not all(angles), any(angles))
+        miss = f"{' and '.join(compress(parts, meant))} from the goal, as measured"
+        if not steps["arrived"][-1]:
+            return f"none: it ends {miss}"
+        since = np.flatnonzero(np.r_[True, ~steps["arrived"]])[-1]
+        return f"at {steps['t'][since]:.4g} s, {miss}"
 
     def _error_figures(self) -> Iterator[tuple[str, str]]:
         if not len(errors := _known(self.distance())):
@@ -155,7 +192,7 @@ def _packed(steps: Iterable[Step], states: int, commands: int) -> NDArray[Any]:
     layout: dict[str, Any] = dict.fromkeys(Step._fields, "f8")
     layout |= dict.fromkeys(("state", "reference_state"), ("f8", (states,)))
     layout |= dict.fromkeys(("command", "reference_command", "recorded"), ("f8", (commands,)))
-    layout["active_law"] = "U10"
+    layout |= {"active_law": "U10", "miss": ("f8", (2,)), "arrived": "?"}
     rows = (tuple(math.nan if value is None else value for value in step) for step in steps)
     return np.fromiter(rows, np.dtype(list(layout.items())))
 

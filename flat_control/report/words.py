@@ -10,6 +10,8 @@ def settings_in_words(given: Declared) -> dict[str, str]:
     settings = {}
     for name, declaration in given.declarations().items():
         if (value := getattr(given, name)) not in (None, {}):
+            if declaration.one_for_all and len(value) == 1:
+                value = value[0]
             settings[name] = f"{_plain(value)} {declaration.unit}".strip()
     return settings
 

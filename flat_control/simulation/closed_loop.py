@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from time import perf_counter
 
 import numpy as np
@@ -72,8 +72,11 @@ def simulate(controller: Controller, scenario: Scenario, listener: Listener | No
 
 
 def _flaws(scenario: Scenario) -> str:
-    flaws = {"noise": "none", **settings_in_words(scenario)}
-    return "; ".join(f"{name} {text}" for name, text in flaws.items() if name != "duration")
+    flaws = settings_in_words(replace(scenario, duration=None))
+    noise = (
+        f"noise with a standard deviation of {flaws.pop('noise')}" if scenario.noise else "no noise"
+    )
+    return "; ".join([noise, *(f"{name} {text}" for name, text in flaws.items())])
 
 
 def _closed_loop(
@@ -97,7 +100,16 @@ def _closed_loop(
         status = controller.status
         references = controller.reference_state(controller.reference_time), status.reference_command
         yield Step(
-            t, machine.state, command, *references, status.distance, status.active_law, seconds
+            t,
+            machine.state,
+            command,
+            *references,
+            status.distance,
+            status.active_law,
+            seconds,
+            pace=status.pace,
+            miss=status.miss,
+            arrived=controller.arrived,
         )
         if listener:
             listener(t, measured, command)

@@ -90,3 +90,35 @@ def test_thinning_a_long_run_keeps_its_peaks(length, data):
     shown = values[_thinned(values)]
     assert len(shown) < 6100
     assert (np.nanmin(shown), np.nanmax(shown)) == (-5, 5)
+
+
+def test_pace_and_arrival_are_those_worked_out_by_hand():
+    def step(k, x, pace, miss=None, arrived=False):
+        return Step(k / 2, (x, 0, 0), (0, 0), (x, 0, 0), pace=pace, miss=miss, arrived=arrived)
+
+    steps = [step(0, 0, 1.0), step(1, 1, 0.5), step(2, 3, 0.0, (0.2, 0.0))]
+    steps += [step(k, 3, 0.0, (0.012, 0.03), arrived=True) for k in (3, 4)]
+    figures = robot_run(steps).figures()
+    assert figures["length of the route"] == "3 m"
+    assert figures["pace"].startswith("50% to 100%, on average 75%")
+    assert figures["arrival"].startswith("at 1.5 s, 0.012 m and 0.03 rad from the goal")
+    assert robot_run(steps[:3]).figures()["arrival"].startswith("none: it ends 0.2 m")
+    assert robot_run(steps[:2]).figures()["length of the route"] == "1 m so far"
+
+
+def test_the_page_says_what_was_read_and_simulated(tmp_path):
+    (tmp_path / "route.csv").write_text("0,0\n0.6,0.8\n")
+    flags = "--reference", tmp_path / "route.csv", "--noise", 0.002, "--plant-gain", 0.6
+    result = flat_control("simulate", *law("mobile_robot"), *flags, "--report", tmp_path / "a.html")
+    texts = Page(tmp_path / "a.html").texts
+    for text in ("2 rows of x [m], y [m]; without times", "deviation of 0.002; plant_gain 0.6"):
+        assert text in result.out and text in "".join(texts)
+    assert "taken as x and y" in result.err and "taken as x and y" in "".join(texts)
+    assert {"given points", "Pace", "arrival", "1 m"} <= set(texts)
+
+
+def test_speed_is_said_to_be_idle_only_where_it_is(tmp_path):
+    (tmp_path / "timed.csv").write_text("t,x,y\n0,0,0\n3,1,0\n")
+    flags = "simulate", *law("mobile_robot"), "--speed", 0.3, "--duration", 0.1, "--reference"
+    assert "`speed` has no effect" in flat_control(*flags, tmp_path / "timed.csv").err
+    assert not flat_control(*flags, "line").err

@@ -20,6 +20,10 @@ def name_columns(sheet: Sheet, needs: Needs, *, header_serves: bool) -> None:
             sheet.notes.append("`columns` has no effect, as the file's header names the columns")
     elif needs.columns:
         _name_as_given(sheet, needs.columns)
+    elif any(map(NUMBER.fullmatch, table.header)):
+        raise sheet.refusal(
+            f"'{listed(table.header)}' is neither a header nor a row of numbers; mend that line"
+        )
     elif table.header:
         return  # what it lacks is told when that is looked for
     elif needs.routes and len(table.first_row) == 2:

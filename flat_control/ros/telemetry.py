@@ -62,5 +62,5 @@ class Telemetry:
 
 def _path_of(controller: Controller, frame: str) -> Path:
     states, timeless = controller.schedule.samples(_DRAWN_POSES)[1], header(0, frame)
-    drawn = [*states, controller.reference_state(controller.duration)]
+    drawn = [*states, controller.reference_state(controller.duration + 1)]
     return Path(header=timeless, poses=[PoseStamped(header=timeless, pose=pose(s)) for s in drawn])

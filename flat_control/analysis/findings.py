@@ -1,7 +1,6 @@
 """What there is to say about a derivation, as formulas small enough to read."""
 
 from dataclasses import dataclass
-from functools import cached_property
 from itertools import count
 
 import sympy
@@ -12,9 +11,12 @@ from flat_control.law.expression import Name
 from flat_control.law.program import Newton
 from flat_control.model.model import T, symbol
 from flat_control.synthesis.closed_form import MAX_CRAMER, determinant
+from flat_control.synthesis.coordinates import TIE
 from flat_control.synthesis.derivation import Derivation
 from flat_control.synthesis.equations import Block
+from flat_control.synthesis.graph import Graph
 from flat_control.synthesis.structure import Shift
+from flat_control.synthesis.system import System
 from flat_control.synthesis.tracking import linearizing_feedback, output_symbols
 
 READABLE = 30  # operations
@@ -58,11 +60,14 @@ class Findings:
         procedure = derivation.procedure
         self._system = system = procedure.system
         self._graph = system.graph
-        self.law = law = procedure.law
+        self.derivation = derivation
+        self.law = law = procedure.law  # in the coordinates in which it was derived
         self.model = system.model
+        # Where Newton's method stands in for an inverse, the first outputs only serve that.
+        self.ties = len(law.outputs) - len(derivation.law.outputs)
         self.added_zeta = procedure.added_zeta
-        self.least = procedure.least
-        self.new_inputs = self._fresh_names("v", len(law.outputs))
+        self.least = procedure.least[self.ties :]
+        self.new_inputs = self._fresh_names("v", len(derivation.law.outputs))
         self.memory = dict(
             zip(self._fresh_names("z", law.memory_size), procedure.memory, strict=True)
         )
@@ -76,16 +81,22 @@ class Findings:
                 ],
             )
             for step in procedure.steps
+            if not self.ties
         ]
-        tracking = law.programs["tracking"]
+        tracking = derivation.law.programs["tracking"]
         past: tuple[Name, ...] = tracking.arguments["past"]
         self.stored_zeta = [symbol(*name) for name in past if tracking.reads([name])]
         self.newton_sizes = [len(s.unknowns) for s in tracking.steps if isinstance(s, Newton)]
         self.kind = (
             "dynamic" if self.memory else "static" if law.orders == law.R else "quasi-static"
         )
-        self.feedback = self._feedback(procedure.memory)
-        found = (entry for block in procedure.blocks for entry in self._singularities(block))
+        self.feedback = [] if self.ties else self._feedback(procedure.memory)
+        change, shifts = derivation.change, self._state_shifts()
+        found = [s for block in procedure.blocks for s in _singularities(system, block, shifts)]
+        if change:
+            found += [
+                s for block in change.blocks for s in _singularities(change.system, block, {})
+            ]
         self.singularities = list(dict.fromkeys(found))
 
     def _output(self, shift: Shift) -> Symbol:
@@ -100,7 +111,7 @@ class Findings:
     def _formula(
         self, name: Symbol, value: Expr, shown: dict[Symbol, Symbol] | None = None
     ) -> Formula:
-        written, arguments = self._written_out(value), self._arguments(value)
+        written, arguments = _written_out(self._graph, value), self._arguments(value)
         if written is not None:
             forms = (sympy.factor(written), sympy.collect(sympy.expand_mul(written), T))
             written = min(forms, key=sympy.count_ops)
@@ -111,13 +122,6 @@ class Findings:
             written.xreplace(shown or {}) if written is not None and is_readable else None,
             sorted((argument.xreplace(shown or {}) for argument in arguments), key=str),
         )
-
-    def _written_out(self, value: Expr, names: dict[Symbol, Expr] | None = None) -> Expr | None:
-        """None unless it is small enough for sympy to simplify in a moment."""
-        written = self._graph.written_out(value, SIMPLIFIABLE, names)
-        powers = () if written is None else written.atoms(sympy.Pow)
-        exponents = [p.exp for p in powers if p.exp.is_Rational and p.base != T]
-        return None if any(abs(exponent.p) > 4 for exponent in exponents) else written
 
     def _arguments(self, value: Expr) -> set[Symbol]:
         """The variables behind a value, seen through any Newton iterations."""
@@ -144,22 +148,6 @@ class Findings:
             self._formula(u, value, shown) for u, value in zip(system.inputs, values, strict=True)
         ]
 
-    def _singularities(self, block: Block) -> list[Singularity]:
-        """The factors of the block's Jacobian determinant, in shifts of states and inputs."""
-        residuals, forms = list(block.residuals.values()), []
-        if len(residuals) <= MAX_CRAMER:
-            value = determinant([self._graph.derivatives(residuals, u) for u in block.unknowns])
-            written = (self._written_out(value, names) for names in (self._state_shifts, {}))
-            forms = [
-                sympy.factor(sympy.trigsimp(sympy.factor(w))) for w in written if w is not None
-            ]
-        if not forms:
-            unknowns = tuple(u.name for u in block.unknowns if not u.name.startswith("_"))
-            return [Singularity(None, tuple(block.residuals), unknowns)]
-        factors = (f.as_base_exp()[0] for f in Mul.make_args(min(forms, key=sympy.count_ops)))
-        return [Singularity(f) for f in factors if not self._graph.is_constant(f)]
-
-    @cached_property
     def _state_shifts(self) -> dict[Symbol, Expr]:
         names: dict[Symbol, Expr] = {}
         values = list(self._system.states)
@@ -170,3 +158,26 @@ class Findings:
                 if node in self._graph.definitions:
                     names.setdefault(node, symbol(state, order) / constant)
         return names
+
+
+def _written_out(graph: Graph, value: Expr, names: dict[Symbol, Expr] | None = None) -> Expr | None:
+    """None unless it is small enough for sympy to simplify in a moment."""
+    written = graph.written_out(value, SIMPLIFIABLE, names)
+    powers = () if written is None else written.atoms(sympy.Pow)
+    exponents = [p.exp for p in powers if p.exp.is_Rational and p.base != T]
+    return None if any(abs(exponent.p) > 4 for exponent in exponents) else written
+
+
+def _singularities(system: System, block: Block, shifts: dict[Symbol, Expr]) -> list[Singularity]:
+    """The factors of the block's Jacobian determinant, in shifts of states and inputs."""
+    graph, residuals, forms = system.graph, list(block.residuals.values()), []
+    if len(residuals) <= MAX_CRAMER:
+        value = determinant([graph.derivatives(residuals, u) for u in block.unknowns])
+        written = (_written_out(graph, value, names) for names in (shifts, {}))
+        forms = [sympy.factor(sympy.trigsimp(sympy.factor(w))) for w in written if w is not None]
+    if not forms:
+        unknowns = tuple(u.name for u in block.unknowns if not u.name.startswith("_"))
+        equations = tuple(label.replace(TIE, "") for label in block.residuals)
+        return [Singularity(None, equations, unknowns)]
+    factors = (f.as_base_exp()[0] for f in Mul.make_args(min(forms, key=sympy.count_ops)))
+    return [Singularity(f) for f in factors if not graph.is_constant(f)]

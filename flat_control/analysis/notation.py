@@ -9,6 +9,10 @@ from sympy import Expr, Symbol
 from sympy.printing.latex import greek_letters_set, tex_greek_dictionary
 
 
+class Verbatim(list[str]):
+    """Lines to be copied as they stand."""
+
+
 class PlainText:
     def words(self, text: str) -> str:
         return text
@@ -26,7 +30,10 @@ class PlainText:
         return ", ".join(self.expression(Symbol(name)) for name in names)
 
     def document(self, title: str, sections: Mapping[str, list[str]]) -> str:
-        parts = ("\n  ".join([heading, *lines]) for heading, lines in sections.items())
+        parts = (
+            ("\n" if isinstance(lines, Verbatim) else "\n  ").join([heading, *lines])
+            for heading, lines in sections.items()
+        )
         return "\n\n".join([title, *parts])
 
 
@@ -55,6 +62,8 @@ class Latex(PlainText):
             rf"\section*{{{self.words(title)}}}",
         ]
         for heading, paragraphs in sections.items():
+            if isinstance(paragraphs, Verbatim):
+                paragraphs = [rf"\texttt{{{self.words(p).replace(' ', '~')}}}" for p in paragraphs]
             lines += [rf"\subsection*{{{heading}}}", "\n\n".join(paragraphs)]
         return "\n".join([*lines, r"\end{document}"])
 

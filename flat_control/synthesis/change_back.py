@@ -8,6 +8,7 @@ import numpy as np
 from sympy import Expr, Symbol
 
 from flat_control.law.lambdify import ARITHMETIC_FAULTS, lambdify
+from flat_control.law.poles import coefficient_name
 from flat_control.law.program import Program
 from flat_control.synthesis.assemble import described, future_inputs, model_programs
 from flat_control.synthesis.compose import Composition, Document
@@ -27,13 +28,18 @@ class ChangeBack:
     """`system` is the user's. `inner` is the document of the law in the new coordinates."""
 
     def __init__(self, system: System, coordinates: Coordinates, inner: Mapping[str, Any]) -> None:
-        self._system, self._coordinates, self._inner = system, coordinates, inner
+        self.system, self.coordinates, self._inner = system, coordinates, inner
         self._programs = inner["programs"]
         self._own = model_programs(system)
         # The ties come first among the inner outputs, and their references are zero.
         ties = len(coordinates.tied)
         self._R, self._orders = inner["R"][ties:], inner["orders"][ties:]
         self._zeros = sum(inner["R"][:ties]) + ties
+        self._coefficients = {
+            coefficient_name(ties + j, i): coefficient_name(j, i)
+            for j, order in enumerate(self._orders)
+            for i in range(order)
+        }
         self._states, self._inputs = _names(system.states), _names(system.inputs)
         self._reference = self._programs["tracking"]["arguments"]["reference"][self._zeros :]
         self._future = _names(future_inputs(system, tuple(self._R)))
@@ -51,14 +57,15 @@ class ChangeBack:
         guesses = dict(zip(system.states, nearby, strict=True))
         for state, guess in guesses.items():
             system.introduce(guess, system.operating_values[state])
-        states, _ = self._inverse(new_states, system.states, guesses)
+        states, state_blocks = self._inverse(new_states, system.states, guesses)
         self._old_state = emit(
             graph,
             {"state": list(new_states), "nearby": nearby},
             {"state": states},
             with_pivots=True,
         )
-        inputs, self.input_blocks = self._inverse(new_inputs, system.inputs, {})
+        inputs, input_blocks = self._inverse(new_inputs, system.inputs, {})
+        self.blocks = [*state_blocks, *input_blocks]  # what gives the old variables back
         self._old_inputs = emit(
             graph,
             {"state": system.states, "inputs": list(new_inputs)},
@@ -68,7 +75,7 @@ class ChangeBack:
 
     def document(self) -> dict[str, Any]:
         self._check_inverses()
-        system = self._system
+        system = self.system
         outputs = [system.difference(j, 0) for j in range(len(system.outputs))]
         trajectory = {"state": system.states, "past": [], "future": list(map(Symbol, self._future))}
         programs = self._own | {
@@ -84,7 +91,7 @@ class ChangeBack:
     def _inverse(
         self, new: Mapping[Symbol, Expr], old: list[Symbol], guesses: Mapping[Symbol, Expr]
     ) -> tuple[list[Expr], list[Block]]:
-        system, residuals = self._system, {}
+        system, residuals = self.system, {}
         for variable, definition in new.items():
             if variable != definition:
                 system.introduce(variable, definition)
@@ -98,9 +105,10 @@ class ChangeBack:
         self, joined: Composition, name: str, near: Sequence[str], **groups: Sequence[str]
     ) -> dict[str, list[str]]:
         """`near` is a state of the user's, at which the search for tied variables starts."""
-        guesses = dict(zip(_names(nearby_symbols(self._system)), near, strict=True))
+        guesses = dict(zip(_names(nearby_symbols(self.system)), near, strict=True))
+        constants = guesses | self._coefficients
         reference = [joined.value("0")] * self._zeros + self._reference
-        return joined.call(self._programs[name], guesses, reference=reference, past=[], **groups)
+        return joined.call(self._programs[name], constants, reference=reference, past=[], **groups)
 
     def _to_old_inputs(
         self, joined: Composition, state: Sequence[str], inner_inputs: Sequence[str]
@@ -120,7 +128,7 @@ class ChangeBack:
         )
 
     def _parameterization(self) -> Document:
-        joined, nearby = Composition(), _names(nearby_symbols(self._system))
+        joined, nearby = Composition(), _names(nearby_symbols(self.system))
         new_nearby = joined.call(self._new_state, state=nearby)["state"]
         new = self._call_inner(joined, "parameterization", nearby, state=new_nearby)
         state = joined.call(self._old_state, state=new["state"], nearby=nearby)
@@ -160,7 +168,7 @@ class ChangeBack:
         )
 
     def _operating_point(self) -> Document:
-        joined, system = Composition(), self._system
+        joined, system = Composition(), self.system
         groups = {"state": system.states, "past": [], "future": list(map(Symbol, self._future))}
         values = {
             name: [system.operating_values[v] for v in group] for name, group in groups.items()
@@ -171,7 +179,7 @@ class ChangeBack:
 
     def _check_inverses(self) -> None:
         """At random points, the old variables that the programs find must give back the new."""
-        system = self._system
+        system = self.system
         constants = {c.name: float(system.operating.value(c)) for c in system.constants}
         to_state, to_inputs, from_state, from_inputs = (
             lambdify(Program.parse(program, constants), constants)

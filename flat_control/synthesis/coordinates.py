@@ -23,6 +23,8 @@ from flat_control.synthesis.span import Span
 from flat_control.synthesis.system import Singular
 from flat_control.synthesis.tracking import nearby_symbols
 
+TIE = "_tie_"  # before the name of a new variable: the error in its definition
+
 
 @dataclass(frozen=True)
 class Coordinates:
@@ -137,7 +139,7 @@ class _Change:
         outputs = {name: self._rewritten(output) for name, output in self._outputs.items()}
         needed = set().union(*(f.free_symbols for f in (*rates.values(), *outputs.values())))
         tied = [] if needed.isdisjoint(self._dropped) else self._dropped
-        ties = {f"_tie_{new}": old - new for new, old in self._new.items() if tied and old != new}
+        ties = {f"{TIE}{new}": old - new for new, old in self._new.items() if tied and old != new}
 
         point = {new: old.xreplace(flow.operating_values) for new, old in self._new.items()}
         point |= {old: flow.operating_values[old] for old in tied}

@@ -15,8 +15,8 @@ from flat_control.law.law import Law
 from flat_control.model.model import Equations, Model
 from flat_control.progress import stages
 from flat_control.synthesis.change_back import ChangeBack
-from flat_control.synthesis.coordinates import Coordinates, flat_coordinates
-from flat_control.synthesis.equations import Block, Undetermined
+from flat_control.synthesis.coordinates import flat_coordinates
+from flat_control.synthesis.equations import Undetermined
 from flat_control.synthesis.flow import Flow
 from flat_control.synthesis.orders import BadOrders
 from flat_control.synthesis.point import Undefined
@@ -40,8 +40,7 @@ class Derivation:
     given: Model
     model: Model  # with the operating point and the flat output that were used
     sharing: Sharing | None
-    coordinates: Coordinates | None
-    input_blocks: list[Block]  # what turns the inputs of those coordinates into the old ones
+    change: ChangeBack | None  # if the procedure ran in other coordinates
     procedure: Procedure
     law: Law
 
@@ -51,8 +50,7 @@ class _Result:
     """Of the steps that follow the sharing of inputs."""
 
     flat_output: Equations
-    coordinates: Coordinates | None
-    input_blocks: list[Block]
+    change: ChangeBack | None
     procedure: Procedure
     document: dict[str, Any]
 
@@ -140,8 +138,7 @@ class _Deriver:
             self._given,
             replace(model, flat_output=result.flat_output),
             sharing,
-            result.coordinates,
-            result.input_blocks,
+            result.change,
             result.procedure,
             result.procedure.law if is_unchanged else Law(document, model.source),
         )
@@ -173,7 +170,7 @@ class _Deriver:
                 raise system.singular("there, the linearized model is not controllable")
             if result := self._first_flat(model, candidates.others()):
                 return result
-            end = "tried states, sums of simple terms and points on bodies"
+            end = "tried states, sums of simple terms, points on bodies and directions"
         except OutOfTime:
             end = f"was stopped after {self._deadline.seconds:g} s"
         raise system.error(
@@ -203,7 +200,7 @@ class _Deriver:
             if not isinstance(flow, Flow):
                 raise
         else:
-            return _Result(model.flat_output, None, [], procedure, procedure.document)
+            return _Result(model.flat_output, None, procedure, procedure.document)
         self._progress("checking flatness in continuous time")
         flat_orders(flow)
         return self._in_other_coordinates(system, flow)
@@ -221,10 +218,7 @@ class _Deriver:
                 if procedure.law.orders[: len(ties)] == ties:
                     self._progress("changing back to the model's own coordinates")
                     back = ChangeBack(system, coordinates, procedure.document)
-                    output = system.model.flat_output
-                    return _Result(
-                        output, coordinates, back.input_blocks, procedure, back.document()
-                    )
+                    return _Result(system.model.flat_output, back, procedure, back.document())
         raise system.error(
             f"the output ({', '.join(system.outputs)}) is flat in continuous time, but in no "
             "coordinates that were tried does Euler's method leave it so. Discretize the model "

@@ -4,6 +4,7 @@ import random
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import replace
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -29,7 +30,7 @@ MAX_NEWTON_STEPS = 60
 MAX_HALVINGS = 20
 # An equilibrium is reached when Newton's method would move no variable by more than this part.
 CONVERGED = 1e-9
-PLAIN_VALUES = (S.One, S.Half)
+PLAIN_VALUES = (S.Half, S.One)  # a half first, since a share or a duty ratio ends at 1
 
 Values = dict[Symbol, Expr]
 
@@ -43,15 +44,11 @@ def operating_points(model: Model, deadline: Deadline) -> Iterator[Model]:
     """The model with other values for what its `operating_point` does not name."""
     if model.operating_point and is_at_rest(model):
         return  # the user has said all there is to say
-    search, found = _Search(model), []
-    for start in search.starts():
-        deadline.check()
-        equilibrium = search.plainest_equilibrium(start)
-        if equilibrium is not None and equilibrium not in found:
-            found.append(equilibrium)
-            yield _in_parameters(_at(model, equilibrium.values), equilibrium.computed)
-        if len(found) == MAX_EQUILIBRIA:
-            return
+    search = _Search(model)
+    found = []
+    for equilibrium in islice(search.equilibria(deadline), MAX_EQUILIBRIA):
+        found.append(equilibrium)
+        yield _in_parameters(_at(model, equilibrium.values), equilibrium.computed)
     if not (found or model.operating_point):
         # A vehicle on wheels has no regular equilibrium. It works where it drives.
         for variable in (*search.inputs, *search.states):
@@ -89,6 +86,22 @@ class _Search:
         program = emit(graph, {"point": self._variables}, {"changes": shared, "slopes": slopes})
         self._evaluate = lambdify(Program.parse(program, self._numbers), self._numbers)
 
+    def equilibria(self, deadline: Deadline) -> Iterator[_Equilibrium]:
+        """Regular ones. Textbooks count most things as positive, so others come last."""
+        found: list[_Equilibrium] = []
+        others: list[_Equilibrium] = []
+        for start in self.starts():
+            deadline.check()
+            equilibrium = self.plainest_equilibrium(start)
+            if equilibrium is None or equilibrium in found:
+                continue
+            found.append(equilibrium)
+            if any(v.is_negative for x, v in equilibrium.values.items() if x not in self._given):
+                others.append(equilibrium)
+            else:
+                yield equilibrium
+        yield from others
+
     def starts(self) -> Iterator[np.ndarray]:
         """Plain ones first. Then the parameters hint at the sizes that matter."""
         n, size = len(self.states), len(self._variables)
@@ -114,9 +127,10 @@ class _Search:
             for value in (S.Zero, *plain):
                 trial = fixed | {variable: value}
                 moved = self._equilibrium(point, trial)
-                if moved is not None and (
-                    not is_free or self.is_regular(self._values(moved, trial))
-                ):
+                # A change of sign may make a pump suck, or a rope push.
+                if moved is None or (moved * point < 0).any():
+                    continue
+                if not is_free or self.is_regular(self._values(moved, trial)):
                     point, fixed = moved, trial
                     break
         values = self._values(point, fixed)

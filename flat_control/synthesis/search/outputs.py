@@ -1,11 +1,12 @@
 """Candidates for the flat output, the plainest first. The synthesis has the last word on each."""
 
 from collections.abc import Callable, Iterable, Iterator
-from itertools import combinations, count
+from itertools import combinations, count, permutations
 
 from sympy import Expr
 
 from flat_control.model.model import Equations
+from flat_control.model.symbolic import atan2
 from flat_control.synthesis.flow import Flow
 from flat_control.synthesis.search.body_points import body_points
 from flat_control.synthesis.search.deadline import Deadline
@@ -49,6 +50,10 @@ class Candidates:
                 yield from self._sieved(self._with_states(point))
         for terms in nonlinear:
             yield from self._integrals(terms)
+        self._progress("searching the directions of vectors for a flat output")
+        for along, across in permutations(system.states, 2):  # as of a motor's flux
+            if system.operating.value(along) > 0:
+                yield from self._sieved(self._with_states((atan2(across, along),)))
         if not self._linear.is_at_rest:
             failed = {
                 y: size for y, size in self._zero_dynamics.items() if size and size > NO_ZEROS

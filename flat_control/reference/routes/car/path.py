@@ -62,6 +62,8 @@ def along_path(
         legs = smooth_legs(points[kept], wanted[kept], stops, gears, scatter)
         if given is None and _is_better_reversed(legs, fixed, car):
             legs = [leg._replace(gear=-leg.gear) for leg in legs]
+    elif ends.yaw is None and abs(_angle(first_yaw, last_yaw)) > END_ANGLE:
+        raise too_tight(points[0], _angle(first_yaw, last_yaw), car)
     route = _Route(complex(points[0]), legs, fixed, float(wanted.max()))
 
     refusal = None

@@ -49,7 +49,9 @@ def _refusal(
     if turns[worst] > CORNER or worst in (0, len(turns) - 1):
         bend = f"{reason} {turns[worst]:.2f} rad, which is a radius of 0 m"
     else:
-        bend = f"the path bends with a radius of {1 / max(curvature[worst], 1e-9):.2g} m"
+        # A curve through points overshoots where a bend begins.
+        usual = np.median(curvature[near & (curvature >= curvature[worst] / 2)])
+        bend = f"the path bends with a radius of {1 / max(usual, 1e-9):.2g} m"
     return BadReferenceError(
         f"{car.source}: at {_place(leg.points[worst])} {bend}, and the car needs "
         f"{car.radius:.3g} m. It cannot be rounded within max_rounding = {car.max_rounding:g} m"

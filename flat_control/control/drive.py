@@ -48,9 +48,8 @@ class Drive:
         self._estimator = Estimator(
             plant, response_rate(law, settings), integral=settings.integral, filtered=filtered
         )
-        twist = plant.machine.body_velocity()
-        learns = filtered and settings.learn_drive
-        self._learner = Learner(twist, timeline) if twist and learns else None
+        learns = filtered and settings.learn_drive and plant.machine.stands_by_itself
+        self._learner = Learner(plant.machine.twist, timeline) if learns else None
         self._lesson: list[float] = []
         self._adopt(timeline.delay, *timeline.gains)
         self.command: tuple[float, ...]

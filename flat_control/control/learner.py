@@ -29,7 +29,7 @@ PROBE = 1e-3
 
 
 class Learner:
-    """Its unknowns are the delay and then each command's gain. `twist` is `body_velocity`."""
+    """Its unknowns are the delay and then each command's gain. `twist` is the machine's."""
 
     def __init__(self, twist: Callable[[Vector], Vector], timeline: Timeline) -> None:
         self._twist, self._timeline, self._minus = twist, timeline, Planar().minus

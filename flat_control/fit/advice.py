@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from flat_control.control.drive import SPEED_UP
-from flat_control.fit.estimation import Fit
+from flat_control.fit.estimation import SIGNIFICANT, Fit
+from flat_control.fit.least_squares import FINEST
 from flat_control.fit.motion_log import FitError
 from flat_control.settings import Settings
 from flat_control.tuning import sample_time, usual_bandwidth
@@ -17,6 +18,7 @@ DIGITS = 4
 PHASE = 1.4
 # The gains, and with them the commands' noise, may grow so many times over the model's own.
 MOST_GAIN = 8.0
+DRIFTING = 0.5  # the part of a state's misses that a steady slope explains in most stretches
 
 
 def fitted_settings(fit: Fit, settings: Settings) -> dict[str, Any]:
@@ -36,7 +38,26 @@ def fitted_settings(fit: Fit, settings: Settings) -> dict[str, Any]:
         found["parameters"] = parameters
     if determined[unknowns.times].any():
         found["bandwidth"] = _rounded(_bandwidth(fit, settings), 2)
+    if _keeps_drifting(fit):
+        found["integral"] = True
     return found
+
+
+def _keeps_drifting(fit: Fit) -> bool:
+    """Whether the model lacks something steady. On noise and jumps, `integral` only does harm."""
+    if any(e.value > SIGNIFICANT * e.uncertainty for e in fit.estimates[fit.unknowns.frictions]):
+        return True
+    stretches, misses = fit.stretches, fit.misses_after
+    times = np.where(stretches.known, stretches.times, 0.0)
+    middles = times.sum(axis=2) / np.maximum(stretches.known.sum(axis=2), 1)
+    times = np.where(stretches.known, times - middles[..., None], 0.0)
+    along_slope = np.sum(times * misses, axis=2) ** 2 / (np.sum(times**2, axis=2) + 1e-300)
+    squares = (
+        np.sum(misses**2, axis=2)
+        + stretches.known.sum(axis=2) * (FINEST * stretches.motion[:, None]) ** 2
+    )
+    shares = np.median(along_slope / (squares + 1e-300), axis=1)
+    return bool(shares.max() > DRIFTING)
 
 
 def _bandwidth(fit: Fit, settings: Settings) -> float:

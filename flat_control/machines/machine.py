@@ -76,10 +76,6 @@ class Machine(ABC):
         """Its exact motion under a held command, where the plant need not be integrated."""
         return None
 
-    def body_velocity(self) -> Callable[[Vector], Vector] | None:
-        """If commands alone set its motion: its speeds ahead and to the left, and its turn rate."""
-        return None
-
     @abstractmethod
     def usual_point(self, plant: "Plant") -> Point:
         """Where it is when nothing else is known, and what keeps it there."""

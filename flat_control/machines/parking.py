@@ -9,7 +9,7 @@ from flat_control.machines.geometry import Planar, Vector
 FASTEST_GAIN = 2.0  # 1/s: a drive whose lag nobody declared would overshoot with more
 DWELL = 0.5  # s for which a vehicle must stay put, beyond the drive's lead time
 # An error that shrinks at less than this part of the speed asked for is stuck, as in a dead band.
-STUCK, STUCK_TIME, BOOST = 0.2, 0.5, 2.5
+STUCK, STUCK_TIME, BOOST = 0.2, 0.2, 3.0
 MOST_DETOURS = 2
 NEXT_LEG = {"close in": "aim", "aim": "drive", "drive": "close in"}
 

@@ -69,9 +69,6 @@ class Vehicle(Machine):
     def geometry(self, functions: Mapping[str, Any]) -> Planar:
         return Planar(functions)
 
-    def body_velocity(self) -> Callable[[Vector], Vector]:
-        return self.twist
-
     def usual_point(self, plant: "Plant") -> Point:
         return Point((0.0, 0.0, 0.0), self.command_before(()))
 

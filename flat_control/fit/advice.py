@@ -52,11 +52,9 @@ def _keeps_drifting(fit: Fit) -> bool:
     middles = times.sum(axis=2) / np.maximum(stretches.known.sum(axis=2), 1)
     times = np.where(stretches.known, times - middles[..., None], 0.0)
     along_slope = np.sum(times * misses, axis=2) ** 2 / (np.sum(times**2, axis=2) + 1e-300)
-    squares = (
-        np.sum(misses**2, axis=2)
-        + stretches.known.sum(axis=2) * (FINEST * stretches.motion[:, None]) ** 2
-    )
-    shares = np.median(along_slope / (squares + 1e-300), axis=1)
+    finest = stretches.known.sum(axis=2) * (FINEST * stretches.motion[:, None]) ** 2
+    squares = np.sum(misses**2, axis=2) + finest + 1e-300
+    shares = np.median(stretches.pooled(along_slope) / stretches.pooled(squares), axis=1)
     return bool(shares.max() > DRIFTING)
 
 

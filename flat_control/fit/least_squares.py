@@ -101,10 +101,11 @@ class LeastSquares:
         stretches, misses = self._stretches, self.misses(trial)
         counts = stretches.known.sum(axis=2)
         finest = (FINEST * stretches.motion[:, None]) ** 2
-        squares = np.sum(misses**2, axis=2) / np.maximum(counts, 1) + finest
+        own = np.sum(misses**2, axis=2) / np.maximum(counts, 1) + finest
+        squares = stretches.pooled(own)
         usual = np.median(squares, axis=1, keepdims=True)
         trust = 1 / (1 + (squares / usual).max(axis=0) / OUTLYING**2)
-        alike = np.sum(misses[..., 1:] * misses[..., :-1], axis=2) / np.maximum(counts, 1) / squares
+        alike = np.sum(misses[..., 1:] * misses[..., :-1], axis=2) / np.maximum(counts, 1) / own
         alike = np.clip(np.median(alike, axis=1, keepdims=True), 0.0, 0.99)
         return np.sqrt(trust * (1 - alike) / (1 + alike) / usual)[..., None] * stretches.known
 

@@ -51,7 +51,8 @@ class Stretches:
         self.times = log.state_times[rows[:, :1]] + self._elapsed(rows)
         self.readings = np.where(rows >= 0, log.states.T[:, rows], np.nan)
         self.known = np.isfinite(self.readings)
-        self.motion = _typical(self._travel(self.readings))
+        self._position = [law.states.index(name) for name in plant.machine.position]
+        self.motion = _typical(self.pooled(self._travel(self.readings) ** 2))
         self._rates = [law.states.index(rate) for rate in law.rates.values()]
         positions = [law.states.index(position) for position in law.rates]
         self._creep = CREEP * self.motion[positions, None] / horizon
@@ -69,6 +70,13 @@ class Stretches:
                 misses[group] = self._motions([trials[index] for index in group]) - self.readings
             misses[:, self._angles] = wrapped(misses[:, self._angles])
         return np.where(self.known, misses, 0.0)
+
+    def pooled(self, values: Array) -> Array:
+        """With their mean for the axes of a map, whose directions mean nothing."""
+        values = values.copy()
+        if self._position:
+            values[self._position] = values[self._position].mean(axis=0)
+        return values
 
     def _motions(self, trials: Sequence[Trial]) -> Array:
         """Of trials that have the same parameters, and so the same plant."""
@@ -169,9 +177,9 @@ def _cut(times: Array, start: float, end: float, horizon: float) -> Array:
     return rows
 
 
-def _typical(travel: Array) -> Array:
+def _typical(squared_travel: Array) -> Array:
     """Each state's usual motion in a stretch; 1 for one that is not read or never moves."""
-    motion = np.sqrt(np.mean(travel**2, axis=1))
+    motion = np.sqrt(np.mean(squared_travel, axis=1))
     return np.where(motion > 0, motion, 1.0)
 
 

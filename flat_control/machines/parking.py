@@ -8,8 +8,10 @@ from flat_control.machines.geometry import Planar, Vector
 
 FASTEST_GAIN = 2.0  # 1/s: a drive whose lag nobody declared would overshoot with more
 DWELL = 0.5  # s for which a vehicle must stay put, beyond the drive's lead time
-# An error that shrinks at less than this part of the speed asked for is stuck, as in a dead band.
-STUCK, STUCK_TIME, BOOST = 0.2, 0.2, 3.0
+STUCK_TIME = 0.5  # s, beyond the lead time, in which an error must shrink
+# A drive that was asked for this many times the error, and still has it, is in a dead band. The
+# creeping speed then grows by a factor.
+IN_VAIN, BOOST = 1.5, 3.5
 MOST_DETOURS = 2
 NEXT_LEG = {"close in": "aim", "aim": "drive", "drive": "close in"}
 
@@ -26,28 +28,34 @@ AIM = ANGLE._replace(band=0.02)
 
 
 class _Axis:
-    """Closes one error. Whenever it comes back or changes its sign, twice as much is left alone.
+    """Closes one error. Whenever it changes its sign, twice as much is left alone.
 
-    So the band grows until it holds the noise, or the least step that the drive can make.
+    So the band grows until it holds the noise, or the least step that the drive can make. An error
+    that comes back on the same side was closed only in the prediction, by commands that did
+    nothing; that widens the band only once the creeping speed can grow no more.
     """
 
     def __init__(self, scale: _Scale, gain: float, lead_time: float) -> None:
         self._band, self._creep, self._top = scale
         self._gain, self._window = gain, STUCK_TIME + lead_time
-        self._side: float | None = None  # 0 within the band
+        self._side = self._last_way = 0.0  # the side is 0 within the band
         self._watched = self._error_then = self.stuck = 0.0
+        self._asked = self._largest = 0.0  # since the error last changed its sign
 
     def speed(self, error: float, dt: float) -> float:
         side = self._side_of(error)
-        if side and self._side is not None and side != self._side:
-            self._band, self._creep = 2 * self._band, self._creep / 2
-            side = self._side_of(error)
+        turned = side * self._last_way < 0
+        if turned or (side and not self._side and self._creep >= self._top):
+            self._band, self._creep = 2 * self._band, self._creep / (2 if turned else 1)
+            self._asked = self._largest = 0.0
+            self._last_way, side = side, self._side_of(error)
         if side != self._side:
             self._side, self._watched, self._error_then = side, 0.0, abs(error)
         if not side:
             self.stuck = 0.0
             return 0.0
         speed = min(self._gain * abs(error) + self._creep, self._top)
+        self._last_way = side
         self._watch(abs(error), speed, dt)
         return side * speed
 
@@ -55,10 +63,12 @@ class _Axis:
         return math.copysign(1.0, error) if abs(error) > self._band else 0.0
 
     def _watch(self, size: float, speed: float, dt: float) -> None:
+        self._asked += speed * dt
+        self._largest = max(self._largest, size)
+        if self._asked > IN_VAIN * self._largest + 2 * self._band:
+            self._creep, self._asked = min(BOOST * self._creep, self._top), self._largest
         self._watched += dt
         if self._watched >= self._window:
-            if self._error_then - size < STUCK * speed * self._watched:
-                self._creep = min(BOOST * self._creep, self._top)
             closer = self._error_then - size > self._band
             self.stuck = 0.0 if closer else self.stuck + self._watched
             self._watched, self._error_then = 0.0, size

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from flat_control.control.drive import SPEED_UP
-from flat_control.fit.estimation import SIGNIFICANT, Fit
+from flat_control.fit.estimation import Fit
 from flat_control.fit.least_squares import FINEST
 from flat_control.fit.motion_log import FitError
 from flat_control.settings import Settings
@@ -25,6 +25,7 @@ def fitted_settings(fit: Fit, settings: Settings) -> dict[str, Any]:
     """As keywords of `Controller`. A setting of which nothing was determined is not among them."""
     unknowns = fit.unknowns
     _refuse_reversed(fit)
+    _refuse_unexplained(fit)
     values = [e.value if e.doubt else _rounded(e.value) for e in fit.estimates]
     determined = np.array([not estimate.doubt for estimate in fit.estimates])
     found: dict[str, Any] = {}
@@ -45,7 +46,7 @@ def fitted_settings(fit: Fit, settings: Settings) -> dict[str, Any]:
 
 def _keeps_drifting(fit: Fit) -> bool:
     """Whether the model lacks something steady. On noise and jumps, `integral` only does harm."""
-    if any(e.value > SIGNIFICANT * e.uncertainty for e in fit.estimates[fit.unknowns.frictions]):
+    if any(not friction.doubt for friction in fit.estimates[fit.unknowns.frictions]):
         return True
     stretches, misses = fit.stretches, fit.misses_after
     times = np.where(stretches.known, stretches.times, 0.0)
@@ -73,6 +74,14 @@ def _refuse_reversed(fit: Fit) -> None:
                 f"{fit.log.source}: the machine moves against the command {name}, by a factor of "
                 f"{gain:.2g}; check the signs of its sensors and motors"
             )
+
+
+def _refuse_unexplained(fit: Fit) -> None:
+    if len(fit.poorly_explained) == len(fit.rms(fit.misses_after)):
+        raise FitError(
+            f"{fit.log.source}: no values make {fit.law.name} move as the log does. Check the "
+            "model, the log's units and signs, and that the motion stands out of the noise"
+        )
 
 
 def _rounded(value: float, digits: int = DIGITS) -> float:

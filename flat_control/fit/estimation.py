@@ -1,5 +1,6 @@
 """From a log to values, each with its uncertainty or the reason why it is left alone."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import count
 from typing import NamedTuple
@@ -18,7 +19,9 @@ from flat_control.tuning import sample_time, usual_bandwidth
 HORIZON = 3.0  # a stretch's length, in units of 1/bandwidth: feedback sees to anything slower
 READINGS = 8  # a stretch is long enough for so many
 DELAYS = (0.0, 0.03, 0.07, 0.12, 0.2, 0.3, 0.45)  # to start from, as parts of a stretch's length
+SHORTER, ROUGH_STEPS = 5, 8  # for a first look at the parameters, on shorter stretches
 SIGNIFICANT = 3.0  # standard deviations
+POOR = 0.25  # of a state's motion in a stretch: a model that misses by more is not the machine's
 FAINT = 1e-4  # the information on a value of which the log says nothing, in units of its size
 
 
@@ -59,27 +62,72 @@ class Fit:
         states = zip(self.law.states, misses, self.stretches.known, strict=True)
         return {name: np.mean(m[known] ** 2) ** 0.5 for name, m, known in states if known.any()}
 
+    def unexplained(self, misses: Array) -> dict[str, float]:
+        """`rms` as a part of each state's usual motion in a stretch."""
+        motion = dict(zip(self.law.states, self.stretches.motion, strict=True))
+        return {name: miss / motion[name] for name, miss in self.rms(misses).items()}
+
+    @property
+    def poorly_explained(self) -> list[str]:
+        return [name for name, part in self.unexplained(self.misses_after).items() if part > POOR]
+
 
 def estimate(log: MotionLog, law: Law, settings: Settings) -> Fit:
     """`settings` give the values to start from, which stay where the log does not tell better."""
+    steps = with_progress(count(), None, "fitting, step")
+    fit = _estimate(log, law, settings, steps, from_afar=False)
+    if fit.poorly_explained and fit.unknowns.parameter_names:
+        second = _estimate(log, law, settings, steps, from_afar=True)
+        return min(fit, second, key=lambda each: sum(each.unexplained(each.misses_after).values()))
+    return fit
+
+
+def _estimate(
+    log: MotionLog, law: Law, settings: Settings, steps: Iterator[int], *, from_afar: bool
+) -> Fit:
+    """`from_afar` is for parameters that are several times off."""
     horizon = max(HORIZON / usual_bandwidth(law, settings), READINGS * log.state_spacing)
     unknowns = Unknowns(law, settings, horizon)
-    stretches = Stretches(log, law, sample_time(settings), unknowns, horizon)
-    steps = with_progress(count(), None, "fitting, step")
-    solver = LeastSquares(stretches, unknowns, lambda: next(steps))
-    everything = np.ones(len(unknowns.names), bool)
 
-    before = solver.solve(Trial(unknowns.start, stretches.first_guess), ~everything, 3)
-    best = solver.solve(_with_best_delay(solver, before, unknowns, horizon), everything)
-    doubts = _doubts(_for_uncertainty(solver, best, unknowns), best.values, unknowns)
-    free = np.array([not doubt for doubt in doubts])
-    if not free.all():
+    def problem(length: float) -> tuple[Stretches, LeastSquares]:
+        stretches = Stretches(log, law, sample_time(settings), unknowns, length)
+        return stretches, LeastSquares(stretches, unknowns, lambda: next(steps))
+
+    stretches, solver = problem(horizon)
+    nothing = np.zeros(len(unknowns.names), bool)
+    first = before = solver.solve(Trial(unknowns.start, stretches.first_guess), nothing, 3)
+    if from_afar:
+        short = max(horizon / SHORTER, READINGS * log.state_spacing)
+        rough = _rough_values(*problem(short), unknowns)
+        first = solver.solve(Trial(rough, stretches.first_guess), nothing, 3)
+    best = solver.solve(_with_best_delay(solver, first, unknowns, horizon), ~nothing)
+
+    # Setting one value back moves the others, and may leave further ones in doubt.
+    doubts: list[Doubt | None] = [None] * len(nothing)
+    linear = _for_uncertainty(solver, best, unknowns)
+    while (more := _doubts(linear, best.values, unknowns, doubts)) != doubts:
+        doubts, free = more, np.array([not doubt for doubt in more])
         best = Trial(np.where(free, best.values, unknowns.start), best.starts)
-        best = solver.solve(solver.solve(best, ~everything, 1), free, 8 if free.any() else 2)
-    uncertainties = _uncertainties(_for_uncertainty(solver, best, unknowns), free) * unknowns.size
+        best = solver.solve(solver.solve(best, nothing, 1), free, 8 if free.any() else 2)
+        linear = _for_uncertainty(solver, best, unknowns)
+    uncertainties = (
+        _uncertainties(linear, np.array([not doubt for doubt in doubts])) * unknowns.size
+    )
     numbers = (part.tolist() for part in (best.values, uncertainties, unknowns.start))
     estimates = list(map(Estimate, unknowns.names, *numbers, doubts))
     return Fit(law, log, unknowns, estimates, stretches, *map(solver.misses, (before, best)))
+
+
+def _rough_values(stretches: Stretches, solver: LeastSquares, unknowns: Unknowns) -> Array:
+    """Over a short time the motion is nearly linear in the parameters, however far off they are."""
+    parameters = np.zeros(len(unknowns.names), bool)
+    trial = solver.solve(Trial(unknowns.start, stretches.first_guess), parameters, 2)
+    parameters[unknowns.parameters] = True
+    for _ in range(ROUGH_STEPS):
+        trial = solver.step(trial, parameters, solver.weights(trial))
+        if not unknowns.widen_to(trial.values):
+            break
+    return trial.values
 
 
 def _with_best_delay(
@@ -121,13 +169,14 @@ def _uncertainties(linear: Linearized, free: Array) -> Array:
     return uncertainties
 
 
-def _doubts(linear: Linearized, values: Array, unknowns: Unknowns) -> list[Doubt | None]:
+def _doubts(
+    linear: Linearized, values: Array, unknowns: Unknowns, known: list[Doubt | None]
+) -> list[Doubt | None]:
     """Sets aside one undetermined value after the other, since that may settle the rest."""
     # A value that is rough is still worth having where the log rules out the one before.
     allowed = np.maximum(unknowns.tolerance(values), np.abs(values - unknowns.start) / SIGNIFICANT)
     allowed = np.maximum(allowed / unknowns.size, 1e-12)
-    doubts: list[Doubt | None] = [None] * len(values)
-    free = np.ones(len(values), bool)
+    doubts, free = list(known), np.array([not doubt for doubt in known])
     while (vague := free & (_uncertainties(linear, free) > allowed)).any():
         last = int(np.flatnonzero(vague)[-1])
         doubts[last] = Doubt(_twin(linear, free, last, allowed[last], unknowns))

@@ -6,11 +6,9 @@ from typing import Any
 
 import yaml
 
-from flat_control.fit.estimation import SIGNIFICANT, Estimate, Fit
+from flat_control.fit.estimation import Estimate, Fit
 from flat_control.options import NODE_NAME
 from flat_control.parameter_file import SECTION
-
-POOR = 0.25  # of a state's motion in a stretch: a model that misses by more is not the machine's
 
 
 def title(fit: Fit) -> str:
@@ -19,12 +17,15 @@ def title(fit: Fit) -> str:
 
 def figures(fit: Fit) -> dict[str, str]:
     """Each value with one standard deviation, and how far the model is from the readings."""
-    units = ["s" if index < fit.unknowns.times.stop else "" for index in range(len(fit.estimates))]
-    lines = {e.name: _in_words(e, unit) for e, unit in zip(fit.estimates, units, strict=True)}
+    lines = {}
+    for index, estimate in enumerate(_used(fit)):
+        lines[estimate.name] = _in_words(estimate, "s" if index < fit.unknowns.times.stop else "")
+        twins = [e.name for e in _used(fit) if e.doubt and e.doubt.twin == estimate.name]
+        if twins and not estimate.doubt:
+            lines[estimate.name] += f"; it also stands in for {' and '.join(twins)}"
     for estimate in fit.estimates[fit.unknowns.frictions]:
-        del lines[estimate.name]
-        if estimate.value > SIGNIFICANT * estimate.uncertainty:
-            lines[estimate.name] = f"{estimate.value:.2g} in a second squared, which is not used"
+        if not estimate.doubt:
+            lines[estimate.name] = f"{estimate.value:.2g} per s², left to `integral`"
     before, after = fit.rms(fit.misses_before), fit.rms(fit.misses_after)
     for name in before:
         lines[f"miss of {name}, rms"] = f"{before[name]:.2g} before, {after[name]:.2g} after"
@@ -38,14 +39,12 @@ def aligned(lines: Mapping[str, str]) -> list[str]:
 
 def notes(fit: Fit) -> list[str]:
     found = list(fit.log.notes)
-    motion = dict(zip(fit.law.states, fit.stretches.motion, strict=True))
-    poor = [name for name, miss in fit.rms(fit.misses_after).items() if miss > POOR * motion[name]]
-    if poor:
+    if poor := fit.poorly_explained:
         found.append(
             f"the fitted model explains {', '.join(poor)} poorly: the motion is hardly above the "
             "noise, or the model lacks something, or the log has other units or signs"
         )
-    if any(estimate.doubt and not estimate.doubt.twin for estimate in fit.estimates):
+    if any(estimate.doubt and not estimate.doubt.twin for estimate in _used(fit)):
         found.append("a livelier motion, such as the reference `calibration`, determines more")
     return found
 
@@ -70,6 +69,10 @@ class _Dumper(yaml.SafeDumper):
 
 _Dumper.add_representer(list, _Dumper.represent_in_line)
 _Dumper.add_representer(tuple, _Dumper.represent_in_line)
+
+
+def _used(fit: Fit) -> list[Estimate]:
+    return fit.estimates[: fit.unknowns.frictions.start]
 
 
 def _printable(text: str) -> str:

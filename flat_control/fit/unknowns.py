@@ -53,10 +53,16 @@ class Unknowns:
     def model_parameters(self, values: Array) -> dict[str, float]:
         return dict(zip(self.parameter_names, values[self.parameters].tolist(), strict=True))
 
+    def widen_to(self, values: Array) -> bool:
+        """Makes `values` plausible, and tells whether any was not."""
+        change = np.abs(values - self.start)
+        beyond = bool((change > self.size).any())
+        self.size = np.where(change > self.size, 2 * change, self.size)
+        return beyond
+
     def tolerance(self, values: Array) -> Array:
         """The greatest uncertainty with which each of `values` is still of use."""
         tolerance = SHARE * np.maximum(np.abs(values), np.abs(self.start))
         response_time = values[self.delay] + np.median(values[self.lags])
         tolerance[self.times] = max(TIME_SHARE * response_time, self.shortest_time)
-        tolerance[self.frictions] = np.inf
         return tolerance

@@ -19,6 +19,8 @@ from flat_control.reference.reference import Reference
 from flat_control.settings import Settings, for_each_command
 
 DEFAULT_BANDWIDTH = 2.0
+# Overdriving a lag takes a share of `command_rate`. A lag this long, in s, leaves a path half.
+SLUGGISH = 0.4
 
 
 def resolve_settings(law: Law, given: Mapping[str, Any]) -> Settings:
@@ -50,6 +52,7 @@ def reference_needs(law: Law, settings: Settings) -> Needs:
     limits = Limits(law.commands, settings, as_inputs=True)
     machine = machine_of(law, settings.parameters)
     constants = {"T": sample_time(settings), **machine.parameters}
+    lags = for_each_command(settings, "input_lag", law.commands)
     reach = settings.max_error
     return Needs(
         outputs=law.outputs,
@@ -59,7 +62,9 @@ def reference_needs(law: Law, settings: Settings) -> Needs:
         speed=settings.speed,
         command_min=limits.low,
         command_max=limits.high,
-        command_rate=limits.rate,
+        command_rate=tuple(
+            rate / (1 + lag / SLUGGISH) for rate, lag in zip(limits.rate, lags, strict=True)
+        ),
         columns=settings.columns,
         swings=Swings(law, constants, limits, usual_bandwidth(law, settings), reach).motion,
         sample_time=settings.sample_time,

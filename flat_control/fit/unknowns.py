@@ -22,7 +22,10 @@ class Unknowns:
     """
 
     def __init__(self, law: Law, settings: Settings, horizon: float) -> None:
-        parameters = machine_of(law, settings.parameters).parameters
+        machine = machine_of(law, settings.parameters)
+        self._given = dict(machine.parameters)
+        # A vehicle's are lengths, which a tape measures better and which its messages rely on.
+        parameters = {} if machine.routes else self._given
         commands = len(law.commands)
         self.delay = 0
         self.lags = slice(1, 1 + commands)
@@ -51,7 +54,8 @@ class Unknowns:
         self.shortest_time = TIME_TOLERANCE * horizon
 
     def model_parameters(self, values: Array) -> dict[str, float]:
-        return dict(zip(self.parameter_names, values[self.parameters].tolist(), strict=True))
+        fitted = zip(self.parameter_names, values[self.parameters].tolist(), strict=True)
+        return self._given | dict(fitted)
 
     def widen_to(self, values: Array) -> bool:
         """Makes `values` plausible, and tells whether any was not."""

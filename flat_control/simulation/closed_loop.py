@@ -88,6 +88,9 @@ def _closed_loop(
     machine = _machine(controller, scenario, period)
     deviations = _for_each_state("noise", scenario.noise, law.states, one_for_all=True)
     random = np.random.default_rng(0)
+    # As in the node, the reference begins when the first command acts.
+    exact = controller.settings.mode == "exact"
+    run_up = 0.0 if exact else controller.lead_time - controller.schedule.run_up
     # A reference that waits, and a vehicle that parks, take longer than planned.
     open_ended = scenario.duration is None
     for k in with_progress(range(_MAX_STEPS if open_ended else count), count, "simulating"):
@@ -95,7 +98,7 @@ def _closed_loop(
         if scenario.noise:
             measured = (measured + deviations * random.standard_normal(len(measured))).tolist()
         started = perf_counter()
-        command = controller.step(t, measured)
+        command = controller.step(t - run_up, measured)
         seconds = perf_counter() - started
         status = controller.status
         references = controller.reference_state(controller.reference_time), status.reference_command

@@ -180,3 +180,22 @@ def test_drift_while_parked_is_not_driven(spacing, parked, saved):
     assert reference.at([times[driving]])[0, :2] == pytest.approx(
         [x[driving], y[driving]], abs=0.02
     )
+
+
+def test_without_headings_a_wandering_position_is_parked_and_a_slow_shunt_is_not(saved):
+    times, random = np.arange(60.0), np.random.default_rng(3)
+    middle = (times > 20) & (times < 40)
+    driven = np.cumsum(np.where(middle, 0.0, 0.6))
+    wander = np.cumsum(middle * random.normal(0, 0.05, (2, 60)), axis=1)
+    parked = load_reference(saved("t,x,y", times, driven + wander[0], wander[1]), ROBOT)
+    assert np.ptp(parked.at(times[23:38])[:, :2], axis=0).max() < 0.03
+    x = driven + np.cumsum(middle * 0.1 * np.sin(np.pi * times / 5))
+    shunted = load_reference(saved("t,x,y", times, x, 0 * x), ROBOT)
+    assert shunted.at(times)[:, 0] == pytest.approx(x, abs=0.02)
+
+
+def test_headings_that_are_all_zero_show_drift_if_the_route_goes_along_them(saved):
+    times = np.arange(0, 50, 0.2)
+    standing = np.clip(times, 15, 35) - 15
+    path = saved("t,x,y,yaw", times, 0.6 * (times - standing), 0.04 * standing, 0 * times)
+    assert np.ptp(load_reference(path, ROBOT).at(np.linspace(18, 32)), axis=0).max() < 0.01

@@ -31,12 +31,12 @@ def drivable(times: Array, points: Array, yaw: Array | None, needs: Needs, sourc
     origin = np.array([points[0].real, points[0].imag, 0.0])
     poses = np.array([points.real, points.imag, headings]) - origin[:, None]
     times, poses, scatter = _cleaned(times, poses)
-    points = poses[0] + 1j * poses[1]
-    if poses[2].any():  # without headings, drift cannot be told from slow driving
-        points = without_drift(times, points, poses[2], scatter)
-        poses[:2] = points.real, points.imag
+    given = None if yaw is None else poses[2]
+    points, leeway = without_drift(times, poses[0] + 1j * poses[1], given, scatter)
+    poses[:2] = points.real, points.imag
     if yaw is not None and _headings_are_meant(times, points, poses[2], scatter, source):
         deviations = _deviations_with_headings(times, poses, scatter)
+        deviations[2] = np.maximum(deviations[2], leeway)
     else:
         poses[2] = _headings_of_motion(times, points, scatter)
         deviations = np.array([scatter, scatter, np.full(len(times), GUESSED_HEADING)])

@@ -1,5 +1,4 @@
-# A planar vertical take-off aircraft. Where the torque also pushes sideways, x and z must be those
-# of the centre of oscillation, not of the centre of mass: only they stay flat under Euler's method.
+# A planar vertical take-off aircraft. In pvtol.yaml the torque pushes sideways too.
 name: vtol
 states: [x, z, roll, x_rate, z_rate, roll_rate]
 inputs: [thrust, torque]

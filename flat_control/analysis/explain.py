@@ -40,9 +40,17 @@ def _model(findings: Findings, n: Notation) -> list[str]:
     return [
         f"States: {n.names(model.states)}",
         f"Inputs: {n.names(model.inputs)}",
+        n.words(_kind(findings)),
         *([] if findings.derivation.change else [_extension(findings, n)]),
         *(f"Flat output: {n.equation(symbol(y), phi)}" for y, phi in model.flat_output.items()),
     ]
+
+
+def _kind(findings: Findings) -> str:
+    line = f"Kind: {findings.derivation.law.kind}"
+    if vehicle := findings.could_be:
+        line += f". With the line 'kind: {vehicle}' it would follow paths and drive as that vehicle"
+    return line
 
 
 def _extension(findings: Findings, n: Notation) -> str:
@@ -177,6 +185,7 @@ def as_data(findings: Findings) -> dict[str, Any]:
     return {
         "name": law.name,
         "states": law.states,
+        "machine": law.kind,
         "inputs": derivation.model.inputs,
         "flat_output": law.outputs,
         "flat_output_formulas": _as_text(derivation.model.flat_output),

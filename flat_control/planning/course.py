@@ -60,7 +60,12 @@ class Course:
             "where the robot does not turn, the flat output does not say where it is. Give poses"
         )
         plant, poses = self.plant, []
-        cutter = Cutter(partial(from_flat_output, plant, exact=True), bandwidth)
+
+        def build(grid: Grid) -> Feedforward:
+            bridged = through_standstill(plant, grid, bandwidth)
+            return bridged or from_flat_output(plant, grid, exact=True)
+
+        cutter = Cutter(build, bandwidth)
         for piece in cutter.pieces(self.grid):
             feedforward = piece.feedforward
             regular = feedforward.reachable & away_from_zero(

@@ -40,8 +40,14 @@ def kind_of(system: System) -> str:
     raise system.error(
         f"kind: the equations are not those of the kind {claimed}. Under any names, but in this "
         f"order, that has the states x, y, yaw and the commands {', '.join(_COMMANDS[claimed])}, "
-        f"with {_EQUATIONS[claimed]}"
+        f"with {_EQUATIONS[claimed]}. `commands` can compute those from other inputs"
     )
+
+
+def kind_it_could_be(system: System) -> str | None:
+    """A vehicle whose equations the model has by Euler's method, without saying so."""
+    kinds = _COMMANDS if system.model.kind is None else ()
+    return next((kind for kind in kinds if _moves_as(system, kind, exactly=False)), None)
 
 
 def vehicle_rates(system: System, kind: str, commands: list[Expr]) -> list[Expr]:

@@ -33,6 +33,8 @@ class Sharing:
 
     def with_every_input(self, document: dict[str, Any]) -> dict[str, Any]:
         """The law of `model`, which knows what commands do that a limit has put out of balance."""
+        if len(self.model.commands) < len(self.shares):
+            return document  # the commands say what the inputs do together, as a body's velocity
         system, own = self.system, model_programs(self.system)
         totals = emit(
             system.graph,

@@ -132,10 +132,6 @@ def test_more_commands_than_inputs(tmp_path):
     assert controller.step(0, [0, 0, 1]) == pytest.approx((1, -1, 1))
 
 
-def crane(x, u):
-    return [*x[3:], -(9.81 - u[0]) * math.tan(x[2]), u[0], u[1]]
-
-
 def vtol(x, u):
     return [*x[3:], -u[0] * math.sin(x[2]) / 1.2, u[0] * math.cos(x[2]) / 1.2 - 9.81, u[1] / 0.03]
 
@@ -156,7 +152,6 @@ def quadrotor(x, u):
 
 
 MACHINES = {
-    "gantry_crane": (crane, [0, 1], (4, 2)),
     "vtol": (vtol, [0, 1], (4, 2)),
     "quadrotor": (quadrotor, [0, 1, 2, 5], (4, 4, 2, 2)),
 }

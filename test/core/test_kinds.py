@@ -9,6 +9,7 @@ from scipy.integrate import solve_ivp
 from tracking import model_from
 
 import flat_control as fc
+from flat_control.cli.main import main
 from flat_control.law.lambdify import lambdify
 from flat_control.model.load import BUILT_IN
 
@@ -60,6 +61,22 @@ def test_the_same_dynamics_under_other_names_are_recognized(tmp_path, name, kind
 def test_a_textbook_car_is_a_car_only_if_it_says_so(tmp_path):
     assert fc.synthesize(model_from(tmp_path, **CAR)).kind == "joints"
     assert fc.synthesize(model_from(tmp_path, **CAR, kind="car")).kind == "car"
+
+
+def test_a_textbook_car_that_says_so_follows_a_path_and_its_flat_output(tmp_path):
+    law = fc.synthesize(model_from(tmp_path, **CAR, kind="car"))
+    for reference in (
+        fc.Reference.circle(2.0),
+        fc.Reference.from_waypoints([0, 5], [[0, 0], [0, 2]]),
+    ):
+        run = fc.simulate(law, reference, sample_time=0.05, start_offset=[0.03, 0.0, 0.0])
+        assert run.states[-1, :2] == pytest.approx(reference.at([1e3])[0, :2], abs=0.02)
+
+
+def test_analyze_says_what_a_model_could_be(tmp_path, capsys):
+    model_from(tmp_path, **CAR)
+    assert main(["analyze", str(tmp_path / "model.yaml")]) == 0
+    assert "With the line 'kind: car'" in capsys.readouterr().out
 
 
 @pytest.mark.parametrize(

@@ -21,7 +21,7 @@ def first_command(law):
     return fc.Controller(law, reference).step(0, [0.01] * len(law.states))
 
 
-@pytest.mark.parametrize("name", ["helicopter", "gantry_crane", "quadrotor"])
+@pytest.mark.parametrize("name", ["helicopter", "pvtol", "quadrotor"])
 def test_a_saved_law_gives_the_same_commands(tmp_path, name):
     law_of(name).save(tmp_path / "law.json")
     assert first_command(fc.load_law(tmp_path / "law.json")) == first_command(law_of(name))

@@ -53,7 +53,10 @@ def exported(tmp_path_factory):
 def samples_for(law):
     count = FIRST + STEPS + 20
     if "heading" not in law.outputs:
-        return waves(count, 0.1, len(law.outputs), rate=0.04)
+        plant = Plant(law, T)
+        state, _, future, _ = plant.operating_point
+        usual = plant.steady_outputs(state, future[: len(law.inputs)])
+        return waves(count, 0.1, len(law.outputs), rate=0.04) + usual
     poses = [np.array([0.3, -0.2, 2.5])]
     for k in range(count):
         poses.append(plants.drive(poses[-1], (0.5, 0.8 + 0.002 * k), T))

@@ -8,6 +8,8 @@ span by span, and the time grows linearly.
 from typing import NamedTuple
 
 import numpy as np
+import scipy
+from numpy.lib import NumpyVersion
 from scipy import sparse
 from scipy.interpolate import BSpline
 from scipy.linalg import LinAlgError
@@ -18,6 +20,8 @@ from flat_control.reference.motion import Array
 PINNED = 1e3  # how much more an end counts when the curve must pass through it
 SLACK_USED = 0.3  # the greatest penalty that fits is needlessly biased
 OUTLIER = 6.0  # standard deviations
+# Spares a slow check of the bounds, which scipy before 1.10 always makes.
+_UNCHECKED = {"extrapolate": True} if NumpyVersion(scipy.__version__) >= "1.10.0" else {}
 
 
 def fit_spline(
@@ -66,7 +70,7 @@ class _LeastSquares:
         self._values, self._deviation = values, deviation
         self._breaks, self._degree = breaks, degree
         self.knots = grid[np.concatenate([[0] * degree, breaks, [-1] * degree]).astype(int)]
-        self._basis = BSpline.design_matrix(grid, self.knots, degree, extrapolate=True)
+        self._basis = BSpline.design_matrix(grid, self.knots, degree, **_UNCHECKED)
         self._squared_weights, self._transposed = weights[:, None] ** 2, self._basis.T
         rows = self._basis.data.reshape(len(grid), degree + 1) * weights[:, None]
         self._normal = _normal_bands(rows, breaks[:-1], degree)

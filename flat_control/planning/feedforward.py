@@ -1,6 +1,7 @@
 """The states and commands that go with a reference: the paper's parameterization, on the grid."""
 
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from fractions import Fraction
 
@@ -14,6 +15,7 @@ from flat_control.planning.windows import Grid, Windows
 # In `auto`, the parameterization fades out a divisor below this part of its usual size.
 SOFT_PIVOT = 0.03
 CONSISTENCY = 0.05
+LEAD_IN = 200  # steps from the operating point to the start of a reference
 FINE_STEP = Fraction(1, 8)  # of T: Euler's model with such steps stands in for the plant
 
 
@@ -68,13 +70,18 @@ def _solver(plant: Plant, soft: bool) -> Callable[..., list[np.ndarray]]:
 def _followed_branch(plant: Plant, windows: np.ndarray) -> np.ndarray:
     """States that each lie on the branch of the one before, as when a car drives round a circle."""
     stepwise = Plant(plant.law, plant.sample_time, plant.parameters).function("parameterization")
-    states = [plant.operating_point[0]]
-    for window in windows.T.tolist():
-        try:
-            states.append(stepwise(window, states[-1])[0])
-        except ARITHMETIC_FAULTS:
-            states.append(states[-1])
-    return np.array(states[1:]).T
+    state, _, _, usual = plant.operating_point
+    try:
+        stepwise(windows[:, 0].tolist(), state)
+        lead_in = []
+    except ARITHMETIC_FAULTS:  # too far from the operating point for Newton's method
+        lead_in = np.linspace(usual, windows[:, 0], LEAD_IN).tolist()
+    states = []
+    for window in lead_in + windows.T.tolist():
+        with suppress(*ARITHMETIC_FAULTS):
+            state = stepwise(window, state)[0]
+        states.append(state)
+    return np.array(states[len(lead_in) :]).T
 
 
 def _parameterize(

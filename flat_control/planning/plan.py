@@ -54,7 +54,7 @@ class Plan:
             self._plant, self._cutter = course.plant, course.cutter
             self.own_frames = course.poses and not exact
             self._may_differ_from_plant = "plant" in law.programs and not course.poses
-            self._has_poles = settings.poles is not None
+            self._has_poles, self._delay = settings.poles is not None, settings.input_delay
             self._needs_offsets = settings.integral or (
                 settings.max_error and not (exact or course.poses)
             )
@@ -160,7 +160,7 @@ class Plan:
             loop = SampledLoop(self._plant, self.coefficients, feedforward, self.bandwidth)
         if self._exact:
             if loop:
-                loop.check_eta(only_warn=self._has_poles)
+                loop.check_eta(self._delay, only_warn=self._has_poles)
             return 1.0
         trust = eta.trust(regulator, self.bandwidth, self.own_frames, loop)
         if loop:

@@ -111,6 +111,14 @@ def test_a_converters_stored_energy_is_found(tmp_path, capsys):
     assert found[0] / found[1] == pytest.approx(0.01 / 0.002)
 
 
+def test_a_reference_may_begin_far_from_the_operating_point(tmp_path):
+    model = model_from(tmp_path, **CONVERTER, flat_output={"energy": "(L*i^2 + C*v^2)/2"})
+    at_48_volts = (0.01 * 9.6**2 + 0.002 * 48**2) / 2
+    hold = fc.Reference.from_samples([[at_48_volts]] * 5, 1e-4)
+    controller = fc.Controller(fc.synthesize(model), hold, bandwidth=100)
+    assert controller.step(0, (9.6, 48)) == pytest.approx([0.75])
+
+
 def test_coordinates_without_a_closed_inverse(tmp_path):
     """The output's rate is a + sin(a), and the input enters both states."""
     model = model_from(
@@ -244,6 +252,8 @@ def test_a_stiff_motor_tracks_and_is_simulated_truly(tmp_path):
     reference = fc.Reference.from_waypoints(move[1], move[0], shifts=5)
     simulated = fc.simulate(law, reference, mode="exact", **settings).states
     assert simulated[400, 0] < 0.9 and simulated[400, 0] == pytest.approx(states[400, 0], rel=0.01)
+    with pytest.raises(SettingsError, match="not be stable"):  # Euler's prediction diverges
+        fc.Controller(law, reference, mode="exact", input_delay=0.004, **settings)
 
 
 def test_a_loop_that_sampling_makes_unstable_is_refused(caplog):

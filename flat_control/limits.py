@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from itertools import repeat
 from operator import mul
 
 from flat_control.errors import SettingsError
@@ -60,9 +61,9 @@ class Limits:
     def _within_rates(
         self, wanted: Sequence[float], last: Sequence[float], dt: float
     ) -> tuple[float, ...]:
-        return tuple(
-            [
-                value if rate == math.inf else min(max(value, was - rate * dt), was + rate * dt)
-                for value, was, rate in zip(wanted, last, self.rate, strict=True)
-            ]
-        )
+        return tuple(map(_within_rate, wanted, last, self.rate, repeat(dt)))
+
+
+def _within_rate(value: float, was: float, rate: float, dt: float) -> float:
+    most = rate * dt  # NaN for no limit and no time, which bounds nothing
+    return was + most if value > was + most else was - most if value < was - most else value

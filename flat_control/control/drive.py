@@ -13,6 +13,7 @@ from operator import mul, truediv
 
 from flat_control.control.estimator import Estimator
 from flat_control.control.learner import Learner
+from flat_control.control.odometer import Odometer
 from flat_control.control.timeline import Timeline, mean_decay
 from flat_control.limits import Limits
 from flat_control.machines.geometry import Vector
@@ -37,18 +38,20 @@ class Drive:
         self._plant = plant
         self._limits = Limits(law.commands, settings)
         self.input_limits = Limits(law.commands, settings, as_inputs=True)
-        self._timeline = timeline = Timeline(plant, settings)
+        auto = settings.mode == "auto"
+        rolls = auto and plant.machine.stands_by_itself
+        self._timeline = timeline = (Odometer if rolls else Timeline)(plant, settings)
         self._rest_of_lag = _rest_of_lag(timeline.lags, T)
         self._overdrive = [_overdrive(lag, self._rest_of_lag, T) for lag in timeline.lags]
         self._negligible = 1e-6 * T
 
         # Overdrive amplifies noise, so the state of any machine with a lag is filtered.
-        filtered = settings.mode == "auto" and (plant.machine.filters_state or any(timeline.lags))
+        filtered = auto and (plant.machine.filters_state or any(timeline.lags))
         self._estimates = filtered or settings.integral
         self._estimator = Estimator(
             plant, response_rate(law, settings), integral=settings.integral, filtered=filtered
         )
-        learns = filtered and settings.learn_drive and plant.machine.stands_by_itself
+        learns = rolls and settings.learn_drive
         self._learner = Learner(plant.machine.twist, timeline) if learns else None
         self._lesson: list[float] = []
         self._adopt(timeline.delay, *timeline.gains)
@@ -96,8 +99,10 @@ class Drive:
 
     def predict(self, t: float, state: Vector, age: float) -> Vector:
         """The state at `t + lead_time`, from one that was measured at `t - age`."""
+        if not (self._estimates or self.lead_time) and abs(age) <= self._negligible:
+            return state
         timeline, estimator = self._timeline, self._estimator
-        if self._learner and self._learner.is_due(t - age):
+        if self._learner and t - age >= self._learner.due:
             self._learner.learn(t - age, state, estimator.noise)
             self._lesson = self._learner.values()
         if self._estimates:
@@ -133,17 +138,18 @@ class Drive:
 
     def _inverted(self, t: float, wanted: Sequence[float], dt: float) -> tuple[float, ...]:
         timeline = self._timeline
-        parts = zip(self.steady_command(wanted), timeline.level(t), self._overdrive, strict=True)
-        free = tuple(
-            level + overdrive * (goal - level) if abs(goal - level) > SETTLED else goal
-            for goal, level, overdrive in parts
-        )
+        free = tuple(map(_overdriven, wanted, timeline.gains, timeline.level(t), self._overdrive))
         command = self._limits.apply(free, self.command, dt)
         self.given, self.saturated = wanted, command != free
         if self.saturated:
             cut = zip(wanted, command, free, self._overdrive, timeline.gains, strict=True)
             self.given = [u + gain * (c - f) / overdrive for u, c, f, overdrive, gain in cut]
         return command
+
+
+def _overdriven(wanted: float, gain: float, level: float, overdrive: float) -> float:
+    goal = wanted / gain
+    return goal if -SETTLED < goal - level < SETTLED else level + overdrive * (goal - level)
 
 
 def _rest_of_lag(lags: Sequence[float], T: float) -> float:

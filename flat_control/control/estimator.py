@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from copy import copy
+from itertools import repeat
 
 from flat_control.control.timeline import Timeline
 from flat_control.machines.geometry import Vector
@@ -111,12 +112,13 @@ class Estimator:
     def _filtered(self, surprises: Vector, step: float) -> list[float]:
         """At first it takes plain means, until it has seen as much as it remembers."""
         self._count = count = self._count + 1
-        learning = max(min(NOISE_RATE * step, 0.5), 1 / count)
-        least_gain = max(min(LEAST_FILTER_RATE * step, 1.0), 1 / (count + 1))
-        return [
-            channel.correction(surprise, learning, least_gain)
-            for channel, surprise in zip(self._channels, surprises, strict=True)
-        ]
+        learning, least_gain = NOISE_RATE * step, LEAST_FILTER_RATE * step
+        if not 1 / count <= learning <= 0.5:
+            learning = max(min(learning, 0.5), 1 / count)
+        if not 1 / (count + 1) <= least_gain <= 1:
+            least_gain = max(min(least_gain, 1.0), 1 / (count + 1))
+        rates = repeat(learning), repeat(least_gain)
+        return list(map(_Channel.correction, self._channels, surprises, *rates))
 
     def _lasting(self, corrections: Vector, step: float) -> Vector:
         """Without jumps, and without the noise that a filter lets through until it has settled."""

@@ -131,7 +131,7 @@ class BlendedFeedback(Feedback):
             self.weight = self._ceiling = 1.0
             return by_eta
         weight = min(health, trust, ceiling)
-        self._ceiling = max(weight, -LONGEST_ABSENCE)
+        self._ceiling = weight if weight > -LONGEST_ABSENCE else -LONGEST_ABSENCE
         regular = gauge.regular(self._regulate)
         if weight <= 0:
             self.weight = 0.0

@@ -13,7 +13,9 @@ from operator import mul, sub
 from flat_control.control.timeline import Timeline
 from flat_control.machines.geometry import Planar, Vector
 
-SHORTEST_WINDOW, LONGEST_WINDOW = 0.24, 1.1  # s between two comparisons
+# Seconds between two comparisons: few while the delay is uncertain by more than KNOWN_DELAY, and
+# then more, which costs less.
+SHORT_WINDOW, USUAL_WINDOW, LONGEST_WINDOW, KNOWN_DELAY = 0.24, 0.49, 1.1, 0.05
 MEMORY = 500  # comparisons after which what was learned grows as uncertain as it was at first
 # What is plausible, as standard deviations. The first command is the forward speed.
 DELAY_SPREAD, SPEED_SPREAD, STEERING_SPREAD = 0.15, 0.08, 0.2
@@ -25,7 +27,9 @@ ROUGHNESS = 0.02  # the part of a motion that no delay and no gain explains
 OUTLIER, SIGNIFICANT = 3.0, 2.0  # standard deviations
 HELD = 0.1  # of the expected motion: a vehicle that makes less is held, and teaches nothing
 FAINT = 0.5  # of the noise: a motion in which a plausible flaw shows less teaches nothing
+VEER = 0.05  # rad/m; unequal wheels turn it so much, which must not pass for a gain
 PROBE = 1e-3
+TURN = 2  # its place in a twist
 
 
 class Learner:
@@ -48,9 +52,10 @@ class Learner:
         self._covariance = [[self._prior[i] * (i == j) for j in places] for i in places]
         self._time = -math.inf
         self._pose: Vector = ()
+        self.due = -math.inf  # the time from which a pose is wanted for `learn`
 
     def forget(self) -> None:
-        self._time = -math.inf
+        self._time = self.due = -math.inf
 
     def take_over(self, previous: "Learner") -> None:
         """Unless the settings now say something else of the drive."""
@@ -58,13 +63,12 @@ class Learner:
             self._estimate = list(previous._estimate)
             self._covariance = [list(row) for row in previous._covariance]
 
-    def is_due(self, time: float) -> bool:
-        return time - self._time >= SHORTEST_WINDOW
-
     def learn(self, time: float, pose: Vector, noise: Sequence[float]) -> None:
         """`pose` was measured at `time`; `noise` is its variance ahead, to the left and in yaw."""
         start, before, span = self._time, self._pose, time - self._time
         self._time, self._pose = time, pose
+        uncertain = self._covariance[0][0] > KNOWN_DELAY**2
+        self.due = time + (SHORT_WINDOW if uncertain else USUAL_WINDOW)
         if span > LONGEST_WINDOW:
             return
         delay, *gains = self._estimate
@@ -79,7 +83,9 @@ class Learner:
         for axis, slopes in enumerate(zip(map(sub, first, last), *by_gain, strict=True)):
             if any(slopes):
                 variance = 2 * noise[axis] + LEAST_NOISE**2 + (ROUGHNESS * expected[axis]) ** 2
-                self._update(slopes, misses[axis] + sum(map(mul, slopes, linearized_at)), variance)
+                least = FAINT**2 * variance + (VEER * expected[0] * (axis == TURN)) ** 2
+                observed = misses[axis] + sum(map(mul, slopes, linearized_at))
+                self._update(slopes, observed, variance, least)
 
     def values(self) -> list[float]:
         """The declared values, moved towards the estimates as far as those are significant."""
@@ -105,10 +111,15 @@ class Learner:
         inputs[index] += PROBE * level[index]
         return [span / PROBE * (b - a) for a, b in zip(twist, self._twist(inputs), strict=True)]
 
-    def _update(self, slopes: Sequence[float], observed: float, variance: float) -> None:
-        """`observed` is `slopes` times the true values, but for noise of this `variance`."""
+    def _update(
+        self, slopes: Sequence[float], observed: float, variance: float, least: float
+    ) -> None:
+        """`observed` is `slopes` times the true values, but for noise of this `variance`.
+
+        It is ignored if plausible flaws would change it by a variance of less than `least`.
+        """
         plausible = sum(map(mul, map(mul, slopes, slopes), self._prior))
-        if plausible < FAINT**2 * variance:  # feedback on noise alone would teach a falsehood
+        if plausible < least:  # feedback on noise alone would teach a falsehood
             return
         undeclared = observed - sum(map(mul, slopes, self._declared))
         if undeclared**2 > OUTLIER**2 * (plausible + variance):  # a bump, or a jump of the pose

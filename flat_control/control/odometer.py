@@ -16,6 +16,7 @@ from flat_control.settings import Settings
 
 Spot = tuple[float, Sequence[float], Vector]
 """A time of sending, with the lag's level and the pose on the track by then."""
+_NOWHERE: Spot = (-math.inf, (), ())
 
 
 class Odometer(Timeline):
@@ -25,7 +26,7 @@ class Odometer(Timeline):
         super().__init__(plant, settings)
         self._advance = plant.advance
         self._poses: deque[Vector] = deque(maxlen=self._entries.maxlen)  # one for each entry
-        self._forget_spots()
+        self._older = self._newer = _NOWHERE
 
     def restart(self, command: Sequence[float]) -> None:
         super().restart(command)
@@ -57,9 +58,13 @@ class Odometer(Timeline):
         self, state: Vector, start: float, end: float, drift: Sequence[float] | None = None
     ) -> Vector:
         if drift:
-            half = [rate * (end - start) / 2 for rate in drift]
-            plus = self._plant.geometry.plus
-            return plus(self.predict(plus(state, half), start, end), half)
+            # As the plan has it, each sample's drift comes after its motion.
+            early, plus = (
+                max(end - start - self._plant.sample_time, 0.0) / 2,
+                self._plant.geometry.plus,
+            )
+            state = self.predict(plus(state, [rate * early for rate in drift]), start, end)
+            return plus(state, [rate * (end - start - early) for rate in drift])
         x0, y0, yaw0 = self._spot(start - self.delay)[2]
         x1, y1, yaw1 = self._spot(end - self.delay)[2]
         x, y, yaw = state
@@ -81,5 +86,4 @@ class Odometer(Timeline):
         return self._newer
 
     def _forget_spots(self) -> None:
-        self._older: Spot = (-math.inf, (), ())
-        self._newer = self._older
+        self._older = self._newer = _NOWHERE

@@ -11,7 +11,10 @@ DWELL = 0.5  # s for which a vehicle must stay put, beyond the drive's lead time
 STUCK_TIME = 0.5  # s, beyond the lead time, in which an error must shrink
 # A drive that was asked for this many times the error, and still has it, is in a dead band. The
 # creeping speed then grows by a factor.
-IN_VAIN, BOOST = 1.5, 3.5
+IN_VAIN, BOOST = 1.5, 2.5
+# Past this many times the first creeping speed, each move is a pulse of some size. The band then
+# grows, and the speed shrinks, by these smaller factors, or the last pulse would be left undone.
+PULSING, FINE_STEPS = 8.0, (1.15, 1.3)
 MOST_DETOURS = 2
 NEXT_LEG = {"close in": "aim", "aim": "drive", "drive": "close in"}
 
@@ -37,6 +40,7 @@ class _Axis:
 
     def __init__(self, scale: _Scale, gain: float, lead_time: float) -> None:
         self._band, self._creep, self._top = scale
+        self._pulsing = PULSING * scale.creep
         self._gain, self._window = gain, STUCK_TIME + lead_time
         self._side = self._last_way = 0.0  # the side is 0 within the band
         self._watched = self._error_then = self.stuck = 0.0
@@ -46,7 +50,8 @@ class _Axis:
         side = self._side_of(error)
         turned = side * self._last_way < 0
         if turned or (side and not self._side and self._creep >= self._top):
-            self._band, self._creep = 2 * self._band, self._creep / (2 if turned else 1)
+            wider, slower = FINE_STEPS if self._creep > self._pulsing else (2.0, 2.0)
+            self._band, self._creep = wider * self._band, self._creep / (slower if turned else 1)
             self._asked = self._largest = 0.0
             self._last_way, side = side, self._side_of(error)
         if side != self._side:

@@ -62,7 +62,8 @@ def _keeps_drifting(fit: Fit) -> bool:
 def _bandwidth(fit: Fit, settings: Settings) -> float:
     values, unknowns = fit.values, fit.unknowns
     lead_time = values[unknowns.delay] + values[unknowns.lags].max() / SPEED_UP
-    blind = lead_time + (sample_time(settings) + fit.log.state_spacing) / 2
+    T = sample_time(settings)
+    blind = lead_time + (T + max(T, fit.log.state_spacing)) / 2
     order = max(*fit.law.orders, 2)
     return min(PHASE / order / blind, MOST_GAIN ** (1 / order) * usual_bandwidth(fit.law, settings))
 

@@ -12,7 +12,9 @@ from flat_control.bags.topics import require_topic
 from flat_control.errors import SettingsError
 from flat_control.messages.fields import SECOND, stamp_of
 from flat_control.messages.recordings import recordings_for
+from flat_control.reference.account import with_account
 from flat_control.reference.needs import Needs
+from flat_control.reference.origin import Origin
 from flat_control.reference.reference import Reference
 from flat_control.reference.sources import load_reference
 
@@ -45,7 +47,7 @@ def open_reference(source: str, needs: Needs, topic: str | None = None) -> Refer
         )
     if damage:
         logging.getLogger(__name__).warning("%s: %s", source, damage)
-    return reference
+    return with_account(reference, needs, f"{chosen.kind} messages on {chosen.name}")
 
 
 def is_plan(topic: Topic) -> bool:
@@ -75,6 +77,9 @@ def learn(bag: Bag, topic: Topic, needs: Needs, use_stamps: bool = True) -> Less
     times, kept = _sample_times(stamps, arrivals, use_stamps, source)
     elapsed, values = (times - times[0]) / SECOND, np.array(rows)[kept]
     reference = recordings.from_samples(elapsed, values, source)
+    reference.origin = (
+        Origin(points=values[:, :2]) if reference.poses else Origin(points=values, times=elapsed)
+    )
     return Lesson(reference, int(times[0]), float(np.diff(elapsed).max(initial=0.0)), max(frames))
 
 

@@ -93,7 +93,8 @@ def journal_run(played: Iterator[PlayedStep], title: str) -> Run:
             failure = error
 
     run = Run(title, first.supervisor.law, first.supervisor.settings, steps())
-    run.failure, run.notes = failure, witness.notes()
+    run.failure = failure
+    witness.tell(run)
     run.recorded_label, run.recorded_whole = "the journal", True
     if not exact:
         run.notes.append("the recording began in mid-run, so its first commands may differ")

@@ -52,7 +52,7 @@ def replay_from_states(
         run.notes.append(f"t counts from the first command, {delay:.3g} s after the first state")
     if options.reference and not from_file:
         run.notes.append(f"the reference is {options.reference_topic}, and not {options.reference}")
-    run.notes += witness.notes()
+    witness.tell(run)
     return run
 
 

@@ -4,7 +4,8 @@ import math
 from collections.abc import Sequence
 
 from flat_control.messages.fields import SECOND
-from flat_control.report.run import Step
+from flat_control.reference.reference import Reference
+from flat_control.report.run import Run, Step
 from flat_control.supervisor.supervisor import Supervisor
 
 _MAX_NOTES = 12
@@ -18,6 +19,7 @@ class Witness:
         self.has_tracked = False
         self._events: list[str] = []
         self._mode = self._rejection = ""
+        self._reference: Reference | None = None
 
     def step(
         self,
@@ -33,6 +35,7 @@ class Witness:
         if supervisor.mode != "tracking" or controller is None:
             return Step(t, supervisor.state, command, active_law=supervisor.mode, recorded=recorded)
         self.has_tracked, status = True, controller.status
+        self._reference = self._reference or controller.reference
         return Step(
             t,
             supervisor.state,
@@ -44,7 +47,16 @@ class Witness:
             math.nan,
             supervisor.age,
             recorded,
+            status.pace,
+            status.miss,
+            controller.arrived,
         )
+
+    def tell(self, run: Run) -> None:
+        """Add the events to its notes, and what its first reference was made from."""
+        run.notes += self.notes()
+        if self._reference:
+            run.tell_of(self._reference)
 
     def notes(self) -> list[str]:
         left_out = len(self._events) - _MAX_NOTES

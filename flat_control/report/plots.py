@@ -103,6 +103,7 @@ def _when_due(run: Run, times: Array) -> Array:
 
 
 def _points(axes: Any, x: Array, y: Array) -> None:
+    x, y = (values[:: 1 + len(values) // _POINTS] for values in (x, y))
     axes.plot(x, y, markersize=9 if len(x) < 100 else 4, markeredgewidth=0, **POINTS)
 
 

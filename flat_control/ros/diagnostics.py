@@ -6,6 +6,8 @@ import time
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from rclpy.node import Node
 
+from flat_control.reference.origin import Origin
+from flat_control.reference.reference import Reference
 from flat_control.ros.loop import ControlLoop
 from flat_control.ros.states import header
 from flat_control.supervisor.health import ERROR, OK, WARN, Health, figures, health
@@ -21,12 +23,15 @@ class Diagnostics:
         self._health = self._logged = Health(OK, "")
         self._published_at = self._clock_moved_at = self._logged_at = 0.0
         self._clock = -1
+        self._origin = Origin()
 
     def update(self, loop: ControlLoop | None, idle_reason: str) -> None:
         """`idle_reason` is empty while the node is active."""
         wall = time.monotonic()
         if loop and loop.now() != self._clock:
             self._clock, self._clock_moved_at = loop.now(), wall
+        if loop and loop.supervisor.controller:
+            self._say_what_was_read(loop.supervisor.controller.reference)
         if loop is None or idle_reason:
             latest = Health(WARN, idle_reason)
         else:
@@ -41,6 +46,13 @@ class Diagnostics:
         self._log(Health(OK, latest.message) if expected else latest, wall)
         if self._publisher.get_subscription_count():
             self._publish(latest, loop)
+
+    def _say_what_was_read(self, reference: Reference) -> None:
+        if reference.origin.summary and reference.origin is not self._origin:
+            self._origin, logger = reference.origin, self._node.get_logger()
+            logger.info(f"{reference.source}: {self._origin.summary}")
+            for note in self._origin.notes:
+                logger.warning(f"{reference.source}: {note}")
 
     def _log(self, latest: Health, wall: float) -> None:
         if _alike(latest, self._logged) or (latest.level != ERROR and wall - self._logged_at < 0.5):

@@ -67,3 +67,8 @@ def suggestion(name: str, known: Iterable[str]) -> str:
 
 def with_unit(value: float, unit: str) -> str:
     return f"{value:.3g} {unit}".strip()
+
+
+def described(error: Exception) -> str:
+    """For the user, also if it is none of ours."""
+    return str(error) if isinstance(error, FlatControlError) else f"the law failed: {error!r}"

@@ -102,7 +102,7 @@ class Controller:
         self.start_command = drive.steady_command(plan.row(0).command)
         self.start_state = self.reference_state(0.0)
         self._resting = False
-        self._distance = 0.0
+        self._distance, self._last_deviation = 0.0, math.nan
         self._paced_until = -math.inf  # the last step's time; unlike `_t`, it outlives a restart
         self._t: float
         self._parks = self._auto and machine.stands_by_itself
@@ -115,6 +115,15 @@ class Controller:
     def reference_time(self) -> float:
         """The last step's time, less what the reference has waited."""
         return self._t - self._pace.waited
+
+    @property
+    def waited(self) -> float:
+        return self._pace.waited
+
+    @property
+    def keeps_clock(self) -> bool:
+        """Whether the reference runs at its planned pace, whatever the machine does."""
+        return self._pace.free
 
     @property
     def lead_time(self) -> float:
@@ -141,6 +150,14 @@ class Controller:
         if self.machine.stands_by_itself:
             return self.finished and (not self._parks or self._parked)
         return self.arrived or self.reference_time >= self.duration + self.settings.patience
+
+    @property
+    def verdict(self) -> str:
+        """How it has ended, in words."""
+        distance, angle = self.machine.miss(self._feedback.gauge.error)
+        parts = [with_unit(distance, self.machine.unit())] if distance or not angle else []
+        miss = " and ".join(parts + [f"{angle:.3g} rad"] * bool(angle))
+        return f"arrived, {miss} from the goal" if self.arrived else f"ended short by {miss}"
 
     @property
     def status(self) -> Status:
@@ -279,6 +296,8 @@ class Controller:
         # 4. The pace, and the law's command at that pace.
         if not pace.free:
             extra = self._choose_pace(state, extra, dt)
+        if self._easing.left:
+            feedback.leave_out_eta()
         wanted = feedback.command()
         if extra:
             wanted = list(map(add, wanted, extra))
@@ -396,25 +415,27 @@ class Controller:
 
         Returns that pace. If the plan cannot take the motion up, it returns None and sets zero.
         """
+        if not self._auto:
+            return 1.0  # η alone knows no other pace
         schedule, drive, gauge, T = self.schedule, self._drive, self._feedback.gauge, self._T
-        state, lead = drive.predict(t, state, age), drive.lead_time
+        state, lead = drive.predict(t, list(state), age), drive.lead_time
         samples = range(
             schedule.sample_at(search.first), schedule.sample_at(search.last + lead) + 1
         )
         expected = schedule.sample_at(search.expected + lead)
-        k = nearest_sample(self._plant, self._plan, state, samples, expected)
+        k = nearest_sample(schedule, state, samples, expected)
         self._feedback.locate(0, k, state)
         lag, speed = gauge.lag()
         between = min(max(-lag / speed, -T / 2), T / 2) if speed and k else 0.0
         rate = matching_pace(self.machine, self._plan.row(k).command, drive.given, gauge.error)
-        self._pace.go_on(t + lead - (schedule.first + k * T + between), rate or 0.0, drive.given)
+        self._pace.go_on(t + lead - (schedule.time_of(k) + between), rate or 0.0, drive.given)
         self._paced_until = t
         self._feedback.forget()
         return rate
 
-    def brake(self, braking: bool = True) -> None:
-        """A vehicle comes to rest along its route, or with False goes on."""
-        self._pace.brake(braking)
+    def brake(self) -> None:
+        """A vehicle comes to rest along its route, for good."""
+        self._pace.brake()
 
     def limit_speed(self, speed: float) -> None:
         """A vehicle keeps to its route, at no more than `speed` m/s."""

@@ -54,6 +54,10 @@ class Feedback(ABC):
     @abstractmethod
     def command(self) -> Sequence[float]: ...
 
+    def leave_out_eta(self) -> None:
+        """For this step, whose command will not be η's own: it would fight the difference."""
+        self.row = self.row._replace(trust=0.0)
+
     def slow_to(self, command: Sequence[float], state: Vector) -> None:
         """Steer about this feedforward. η looks ahead at the plan's own pace, so it gives way."""
         self.row = self.row._replace(command=list(command), trust=0.0)

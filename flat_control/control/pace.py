@@ -60,8 +60,8 @@ class Pace:
         self._speed_limit = speed
         self._check_free()
 
-    def brake(self, braking: bool) -> None:
-        self.braking = braking
+    def brake(self) -> None:
+        self.braking = True
         self._check_free()
 
     def take_over(self, previous: "Pace") -> None:

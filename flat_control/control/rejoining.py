@@ -8,7 +8,7 @@ from typing import NamedTuple
 from flat_control.machines.geometry import METRES_PER_RADIAN, Vector
 from flat_control.machines.machine import Machine
 from flat_control.machines.plant import Plant
-from flat_control.planning.plan import Plan
+from flat_control.planning.schedule import Schedule
 
 PROBES = 16  # in each round of the search
 # Metres for each second from the expected sample: where the plan stands still, its time decides.
@@ -31,7 +31,9 @@ def apart(plant: Plant, state: Vector, other: Vector) -> float:
     return math.hypot(distance, METRES_PER_RADIAN * angle)
 
 
-def nearest_sample(plant: Plant, plan: Plan, state: Vector, samples: range, expected: int) -> int:
+def nearest_sample(schedule: Schedule, state: Vector, samples: range, expected: int) -> int:
+    plant, plan = schedule.plant, schedule.plan
+
     def misfit(k: int) -> float:
         off_time = abs(k - expected) * plant.sample_time
         return apart(plant, state, plan.row(k).state) + PREFERENCE * off_time

@@ -109,7 +109,7 @@ class Parking:
         self._distance = DISTANCE._replace(top=min(DISTANCE.top, cruise))
         self._minus = Planar().minus
         self._detours_left = MOST_DETOURS * freedom.turn
-        self._quiet = 0.0
+        self._quiet = 0.0  # seconds for which it has asked for no motion
         self._begin("close in")
         self.still = self.settled = False
 

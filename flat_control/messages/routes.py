@@ -1,5 +1,6 @@
 """References that arrive as messages: nav_msgs/Path and trajectory_msgs/JointTrajectory."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -14,6 +15,7 @@ from flat_control.reference.routes.profile import DEFAULT_SPEED
 GRIP = 9.81  # m/s²: no wheel brakes harder
 # A timing that is too fast by less than this factor is refused or slowed; beyond it, it is none.
 MOST_HASTE = 10.0
+LAP = 0.5  # m between the ends of a path, below which it is a lap
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +33,15 @@ class Route:
     velocities: np.ndarray | None = None  # at a trajectory's points
     accelerations: np.ndarray | None = None
     goal_yaw_meant: bool = False  # also if it is zero, which planners leave for "any"
+
+    @classmethod
+    def cancelling(cls) -> "Route":
+        return cls(False, np.empty((0, 0)))
+
+    @property
+    def leads_away(self) -> bool:
+        """Whether it is a path that cannot be driven again from its own end."""
+        return self.is_path and math.dist(self.points[0, :2], self.points[-1, :2]) > LAP
 
     @property
     def source(self) -> str:

@@ -32,7 +32,7 @@ class Schedule:
         limits: Limits,
         lead_time: float,
     ) -> None:
-        self._plant, self._settings, self._limits = plant, settings, limits
+        self.plant, self._settings, self._limits = plant, settings, limits
         T = plant.sample_time
         self.flexible = is_flexible(settings, timetable.source)
         # A path without times has no clock to keep, so it begins when the first command acts.
@@ -41,15 +41,21 @@ class Schedule:
         self._phase = max(ahead - math.floor(ahead / T + 1e-6) * T, 0.0)
         self.first = self.run_up + self._phase
         self.timetable, self.plan = self._within_limits(timetable)
-        self.played = self.timetable.played()
+        self.source, self.played = timetable.source, self.timetable.played()
         self.duration = self.run_up + self.played.duration
 
     def sample_at(self, t: float) -> int:
         """The nearest that there is."""
-        return min(max(round((t - self.first) / self._plant.sample_time), 0), self.plan.last)
+        return min(max(round((t - self.first) / self.plant.sample_time), 0), self.plan.last)
+
+    def time_of(self, k: int) -> float:
+        return self.first + k * self.plant.sample_time
+
+    def is_timed_like(self, other: "Schedule") -> bool:
+        return self.source is other.source and self.timetable.progress is other.timetable.progress
 
     def state_at(self, t: float) -> tuple[float, ...]:
-        T, last = self._plant.sample_time, self.plan.last
+        T, last = self.plant.sample_time, self.plan.last
         if self.played.poses and t < self.first:
             return tuple(self.played.at([t - self.run_up])[0].tolist())
         t = max(t - self.run_up, 0.0) - self._phase
@@ -57,7 +63,7 @@ class Schedule:
         row, since = self.plan.row(k), t - k * T
         if k == last or abs(since) < 1e-6 * T:
             return tuple(row.state)
-        return self._plant.advance(row.state, row.command, since)
+        return self.plant.advance(row.state, row.command, since)
 
     def inputs_at(self, t: float) -> list[float]:
         """NaN at the end of a reference whose model is singular at rest."""
@@ -82,8 +88,8 @@ class Schedule:
             if timetable.is_settled:
                 raise
             factor = error.factor
-        law, bandwidth = self._plant.law, response_rate(self._plant.law, self._settings)
-        smoothness = 2 if self._plant.machine.routes else max(*law.R, 2)
+        law, bandwidth = self.plant.law, response_rate(self.plant.law, self._settings)
+        smoothness = 2 if self.plant.machine.routes else max(*law.R, 2)
         for slower in slowed(timetable, factor, self._breaches, bandwidth, smoothness):
             try:
                 return slower, self._plan_for(slower)
@@ -94,10 +100,10 @@ class Schedule:
     def _plan_for(self, timetable: Timetable) -> Plan:
         as_given = timetable.progress is None and not self.flexible  # advice may then cite its file
         reference = timetable.source if as_given else timetable.played()
-        return Plan(self._plant, reference, self._settings, self._limits, self._phase)
+        return Plan(self.plant, reference, self._settings, self._limits, self._phase)
 
     def _breaches(self, timetable: Timetable) -> np.ndarray:
-        return breaches(self._plant, timetable, self._settings, self._limits, self._phase)
+        return breaches(self.plant, timetable, self._settings, self._limits, self._phase)
 
 
 def breaches(

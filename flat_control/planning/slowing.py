@@ -42,18 +42,13 @@ def slowed(
     def cells_broken(timetable: Timetable) -> np.ndarray:
         return (timetable.source_times(breaches(timetable)) / cell).astype(int)
 
-    def evenly(factor: float) -> Timetable:
-        return replace(
-            even, progress=Motion(even.duration * factor, lambda at: at / (usual * factor))
-        )
-
     needs = np.full(round(length / cell) + 1, usual)
     factors = np.geomspace(1, enough, min(math.ceil(math.log(enough, STEP)), MOST_STEPS) + 1)
     steps = with_progress(
         range(len(factors) - 1), len(factors) - 1, f"slowing {even.source.source}"
     )
     for step in steps:
-        needs[cells_broken(evenly(factors[step]))] = usual * factors[step + 1] * MARGIN
+        needs[cells_broken(even.stretched(factors[step]))] = usual * factors[step + 1] * MARGIN
 
     for width in WIDTHS:
         mended = needs.copy()
@@ -68,7 +63,7 @@ def slowed(
                 break
             mended[broken] = STEP * curve(broken * cell)
     for factor in enough * MARGIN ** np.arange(4):
-        yield evenly(factor)
+        yield even.stretched(factor)
 
 
 def _curve_over(needs: np.ndarray, cell: float, width: int, degree: int) -> BSpline:

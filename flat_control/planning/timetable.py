@@ -13,20 +13,27 @@ from flat_control.reference.reference import Reference
 class Timetable:
     """`progress` maps a place, in seconds of the plan, to a time of the `source`.
 
-    Without one the source is played as it is. `scale_in_source` is a time_scale that the source
-    has had already. One that `is_settled` goes on from a motion in force, and must not be slowed.
+    Without one the source is played as it is. It was made for `time_scale`, of which the source has
+    had `scale_in_source` already. One that `is_settled` goes on from a motion in force, and must
+    not be slowed.
     """
 
     source: Reference
     progress: Motion | None = None
+    time_scale: float = 1.0
     scale_in_source: float = 1.0
     is_settled: bool = False
 
     def at_scale(self, time_scale: float) -> "Timetable":
         """The whole source, at an even pace."""
         rate = time_scale / self.scale_in_source
-        even = Motion(self.source.duration / rate, lambda places: rate * places)
-        return replace(self, progress=None if rate == 1 else even, is_settled=False)
+        even = None if rate == 1 else Motion(self.source.duration / rate, lambda at: rate * at)
+        return replace(self, progress=even, time_scale=time_scale, is_settled=False)
+
+    def stretched(self, factor: float) -> "Timetable":
+        """So many times slower."""
+        slower = Motion(self.duration * factor, lambda places: self.source_times(places / factor))
+        return replace(self, progress=slower)
 
     def played(self) -> Reference:
         """The source by the plan's seconds. It no longer tells of a file."""

@@ -105,8 +105,14 @@ class ControllerNode(LifecycleNode):
 
     def _on_request(self, verb: str, request: Any, response: Any) -> Any:
         if self._loop and self._active:
-            self._loop.tell(getattr(self._loop.supervisor, verb))
-            response.success, response.message = True, self._loop.supervisor.mode
+            supervisor = self._loop.supervisor
+            was_held = supervisor.mode != "tracking"
+            self._loop.tell(getattr(supervisor, verb))
+            if verb == "start" and was_held:  # its first step shows whether it can
+                self._loop.tell(supervisor.tick)
+            failed = verb == "start" and supervisor.mode == "fault"
+            response.success = not failed
+            response.message = f"fault: {supervisor.reason}" if failed else supervisor.mode
         else:
             response.success, response.message = False, self._idle_reason()
         return response
@@ -138,7 +144,7 @@ class ControllerNode(LifecycleNode):
         supervisor = self._loop.supervisor
         self._shown = supervisor.settings
         options = {k: v for k, v in self._table.given.items() if k in NodeOptions.declarations()}
-        self._table.given = options | join_parameters(supervisor.planner.settings)
+        self._table.given = options | join_parameters(supervisor.agenda.settings)
         self._table.show(values_in_force(supervisor))
         limits, unbounded = describe_limits(supervisor)
         if limits != self._logged_limits:

@@ -5,7 +5,7 @@ from flat_control.messages.fields import SECOND
 _WINDOW = 10
 
 
-class Pace:
+class Cadence:
     """Counts missed steps, and notices steps that are late all the time."""
 
     def __init__(self, sample_time: float) -> None:

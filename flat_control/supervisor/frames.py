@@ -38,6 +38,9 @@ class Frames:
         """Time has jumped back. What is static still holds."""
         self._links = {frame: link for frame, link in self._links.items() if not link.stamp}
 
+    def knows(self, frame: str) -> bool:
+        return frame in self._links
+
     def problem(self, now: int, frame: str, timeout: float) -> str:
         """Empty if there is a transform to steer by. `timeout` is in seconds."""
         if frame not in self._links:

@@ -2,6 +2,7 @@
 
 import base64
 import json
+import math
 from dataclasses import asdict
 from typing import Any
 
@@ -9,17 +10,17 @@ import numpy as np
 
 from flat_control.messages.routes import Route
 from flat_control.options import NodeOptions
-from flat_control.supervisor.missions import Source, Stored
+from flat_control.supervisor.events import Event
+from flat_control.supervisor.missions import Mission
+from flat_control.supervisor.offers import Source, Stored
 from flat_control.supervisor.supervisor import Supervisor
 
 FORMAT = "flat_control journal"
-VERSION = 1
+VERSION = 2
 # What is kept for a recorder that is still starting up.
 _BACKLOG_EVENTS = 10_000
 _BACKLOG_POINTS = 200_000
 _PAGE_EVENTS = 400
-# Beside its plan, what a supervisor needs in order to be picked up in the middle of a run.
-CARRIED = ("mode", "reason", "command", "engaged", "t", "origin", "stepped")
 
 
 class Journal:
@@ -45,40 +46,64 @@ class Journal:
         while events and (everything or not pages):
             pages.append(self._write(events[:_PAGE_EVENTS]))
             del events[:_PAGE_EVENTS]
-        if self._heading_due and not events and supervisor.planner.idle:
+        if self._heading_due and not events and supervisor.agenda.idle:
             self._heading, self._heading_due = self._snapshot(complete=False), False
             if events is None:
                 supervisor.events = []
                 self._page += 1  # shows the gap to whoever heard the pages before it
         return pages
 
-    def _write(self, events: list[tuple[Any, ...]]) -> str:
+    def _write(self, events: list[Event]) -> str:
         page = {"format": FORMAT, "version": VERSION, "page": self._page, "heading": self._heading}
         page["events"] = [_with_plain_source(event) for event in events]
         self._page, self._heading = self._page + 1, None
         return json.dumps(page, default=_plain, separators=(",", ":"))
 
     def _snapshot(self, *, complete: bool) -> dict[str, Any]:
+        """What a supervisor needs in order to be picked up in the middle of a run."""
         supervisor = self._supervisor
-        plan, feed = supervisor.planner.current, supervisor.feed
+        feed, follower, mission = supervisor.feed, supervisor.follower, supervisor.agenda.current
         return {
             "complete": complete,
             "law": supervisor.law.to_json(),
-            "settings": supervisor.planner.settings,
+            "settings": supervisor.agenda.settings,
             "options": supervisor.options,
-            "plan": plan and [encode_source(plan.source), asdict(plan.situation), plan.settings],
-            "feed": [feed.frame, feed.measured, feed.state],
-            **{name: getattr(supervisor, name) for name in CARRIED},
+            "mission": _describe(mission, follower.t) if mission and not follower.ending else None,
+            "feed": {"frame": feed.frame, "measured": feed.measured, "state": feed.state},
+            "frames": supervisor.senses.frames.snapshot(),
+            "speed_limit": follower.speed_limit if follower.speed_limit < math.inf else None,
+            "mode": supervisor.mode,
+            "reason": supervisor.reason,
+            "command": supervisor.command,
+            "engaged": supervisor.safeguard.engaged,
+            "stepped": supervisor.stepped,
         }
 
 
-def _too_long(events: list[tuple[Any, ...]]) -> bool:
-    routes = (event[3] for event in events if event[0] == "offer" and isinstance(event[3], Route))
-    return len(events) > _BACKLOG_EVENTS or sum(len(r.points) for r in routes) > _BACKLOG_POINTS
+def _describe(mission: Mission, t: float) -> dict[str, Any]:
+    """Its place is a time of its source, since new settings may have retimed it."""
+    schedule = mission.controller.schedule
+    within = min(max(t, schedule.run_up), schedule.duration)
+    return {
+        "source": encode_source(mission.offer.source),
+        "situation": asdict(mission.situation),
+        "made_with": mission.made_with,
+        "source_time": schedule.timetable.source_time(within - schedule.run_up),
+        "outside": t - within,  # seconds before its start, or after its end
+    }
 
 
-def _with_plain_source(event: tuple[Any, ...]) -> tuple[Any, ...]:
-    return (*event[:3], encode_source(event[3])) if event[0] == "offer" else event
+def _too_long(events: list[Event]) -> bool:
+    sources = (event.arguments["source"] for event in events if event.name == "offer")
+    points = sum(len(source.points) for source in sources if isinstance(source, Route))
+    return len(events) > _BACKLOG_EVENTS or points > _BACKLOG_POINTS
+
+
+def _with_plain_source(event: Event) -> Event:
+    if event.name != "offer":
+        return event
+    source = encode_source(event.arguments["source"])
+    return event._replace(arguments={**event.arguments, "source": source})
 
 
 def _plain(value: Any) -> Any:

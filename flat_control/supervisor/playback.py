@@ -1,21 +1,32 @@
 """Repeating a journal's inputs, to get the node's commands again or those of other settings."""
 
 import json
+import math
 import os
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any, NamedTuple
 
 from flat_control.errors import FlatControlError
 from flat_control.law.law import Law
+from flat_control.messages.fields import SECOND
 from flat_control.options import NodeOptions, override
 from flat_control.reference.reference import Reference
-from flat_control.supervisor.joining import Situation
-from flat_control.supervisor.journal import CARRIED, FORMAT, VERSION, decode_source
-from flat_control.supervisor.missions import Loader, Order, Plan, Stored, load_file
+from flat_control.supervisor.events import Event
+from flat_control.supervisor.first_journals import upgraded
+from flat_control.supervisor.frames import Frames
+from flat_control.supervisor.journal import FORMAT, VERSION, decode_source
+from flat_control.supervisor.missions import Loader, Mission, Order, Prepared, load_file
+from flat_control.supervisor.offers import Offer, Stored
+from flat_control.supervisor.premises import Stretch
 from flat_control.supervisor.safety import Command
+from flat_control.supervisor.situation import Situation
 from flat_control.supervisor.supervisor import Supervisor
 
-_PLAIN_INPUTS = ("observe", "distrust", "tick", "start", "pause", "stop", "release")
+_PLAIN_INPUTS = (
+    *("observe", "distrust", "locate", "tick", "next_order"),
+    *("start", "pause", "stop", "release", "cancel", "limit_speed"),
+)
+_LONGEST_WAIT = SECOND
 
 
 class JournalError(FlatControlError):
@@ -46,7 +57,7 @@ def play_journal(
             page = _read_page(text)
             heading = page["heading"]
             if heading and (player is None or heading["complete"] or page["page"] != expected):
-                player = _Player(heading, law, settings or {}, reference, load)
+                player = _Player(page, law, settings or {}, reference, load)
             elif player and page["page"] != expected:
                 raise JournalError(f"the recorder lost journal messages before number {place}")
             expected = page["page"] + 1
@@ -62,20 +73,21 @@ def _read_page(text: str) -> dict[str, Any]:
         page = json.loads(text)
     except RecursionError:
         raise ValueError("nested too deeply") from None
-    if (page["format"], page["version"]) != (FORMAT, VERSION):
-        raise JournalError(f"this release reads journals of version {VERSION} only")
-    return page
+    if page["format"] != FORMAT or page["version"] not in range(1, VERSION + 1):
+        raise JournalError(f"this release reads journals up to version {VERSION} only")
+    return upgraded(page) if page["version"] == 1 else page
 
 
 class _Player:
     def __init__(
         self,
-        heading: dict[str, Any],
+        page: dict[str, Any],
         law: Law | None,
         settings: Mapping[str, Any],
         reference: Reference | str | os.PathLike[str] | None,
         load: Loader,
     ) -> None:
+        heading = page["heading"]
         self._changes, self._exact = settings, bool(heading["complete"])
         self._supervisor = supervisor = Supervisor(
             law or Law.from_json(heading["law"], "the journal's law"),
@@ -84,58 +96,90 @@ class _Player:
             load=load,
             background=True,
         )
-        self._own_reference = reference is not None
+        self._own_reference, self._idle_at = reference is not None, heading["stepped"]
+        # Otherwise the supervisor may need work done of which the journal knows nothing.
+        self._as_recorded = self._exact and not (law or settings or reference)
+        if page["version"] == 1:
+            self._as_recorded, supervisor.safeguard.quiet_after = False, math.inf
         if reference is not None:
             supervisor.follow(0, reference)
-        elif heading["plan"]:
-            source, situation, made_with = heading["plan"]
-            order = Order(
-                decode_source(source), Situation(**situation), override(made_with, settings)
-            )
-            supervisor.planner.current = self._expect_plan(order.fill(supervisor.law, load))
-        for name in CARRIED:
-            setattr(supervisor, name, heading[name])
-        supervisor.feed.frame, measured, state = heading["feed"]
-        if state:
-            supervisor.feed.accept(measured, 0, state, None)
-        if supervisor.controller and supervisor.mode == "tracking":
-            supervisor.controller.restart(supervisor.command)
+        self._pick_up(heading)
+
+    def _pick_up(self, heading: dict[str, Any]) -> None:
+        supervisor, feed = self._supervisor, heading["feed"]
+        supervisor.mode, supervisor.reason = heading["mode"], heading["reason"]
+        supervisor.stepped = heading["stepped"]
+        supervisor.safeguard.engaged = heading["engaged"]
+        supervisor.safeguard.sent = heading["command"] and tuple(heading["command"])
+        supervisor.senses.frames = Frames.restored(heading["frames"])
+        supervisor.follower.speed_limit = heading["speed_limit"] or math.inf
+        supervisor.feed.frame = feed["frame"]
+        if feed["state"]:
+            supervisor.feed.accept(feed["measured"], 0, feed["state"], None)
+        if not (described := heading["mission"]):
+            return
+        mission = supervisor.agenda.current or self._remake(described)
+        schedule = mission.controller.schedule
+        t = schedule.run_up + schedule.timetable.place_of(described["source_time"])
+        supervisor.agenda.current, supervisor.follower.t = mission, t + described["outside"]
+        if supervisor.mode == "tracking":
+            mission.controller.restart(supervisor.command)
+            origin = supervisor.stepped - round(supervisor.follower.t * SECOND)
+            supervisor.follower.stretch = Stretch(0, mission.controller, origin)
+
+    def _remake(self, described: dict[str, Any]) -> Mission:
+        supervisor, offer = self._supervisor, Offer(decode_source(described["source"]))
+        situation = supervisor.premises.completed(Situation(**described["situation"]))
+        order = Order(offer, situation, override(described["made_with"], self._changes))
+        mission = _expect_sound(order.fill(supervisor.law, supervisor.load))
+        assert isinstance(mission, Mission)
+        return mission
 
     def play(self, events: list[list[Any]]) -> Iterator[PlayedStep]:
-        for name, now, recorded, *arguments in events:
-            command = self._apply(name, now, arguments)
-            if command is not None or recorded is not None:
-                recorded = recorded and tuple(map(float, recorded))
-                yield PlayedStep(now, command, recorded, self._supervisor, self._exact)
+        for event in map(Event._make, events):
+            command = self._apply(event)
+            if command is not None or event.command is not None:
+                recorded = event.command and tuple(map(float, event.command))
+                yield PlayedStep(event.now, command, recorded, self._supervisor, self._exact)
 
-    def _apply(self, name: str, now: int, arguments: list[Any]) -> Command | None:
-        supervisor = self._supervisor
-        if name in _PLAIN_INPUTS:
-            return getattr(supervisor, name)(now, *arguments)
-        if name == "retune":
-            settings, options = arguments
-            supervisor.retune(now, override(settings, self._changes), NodeOptions(**options))
-        elif name == "offer":
+    def _apply(self, event: Event) -> Command | None:
+        supervisor, now, arguments = self._supervisor, event.now, event.arguments
+        if not self._as_recorded:
+            self._catch_up(now)
+        if event.name in _PLAIN_INPUTS:
+            result = getattr(supervisor, event.name)(now, **arguments)
+            return result if isinstance(result, tuple) else None
+        if event.name == "retune":
+            settings = override(arguments["settings"], self._changes)
+            supervisor.retune(now, settings, NodeOptions(**arguments["options"]))
+        elif event.name == "offer":
             if not self._own_reference:
-                supervisor.offer(now, decode_source(arguments[0]))
-        elif name == "next_order":
-            supervisor.next_order(now)
-        elif name == "deliver":
-            self._deliver(now, *arguments)
+                source = decode_source(arguments["source"])
+                supervisor.offer(now, source, arguments.get("as_goal", False))
+        elif event.name == "deliver":
+            self._deliver(now, arguments["succeeded"])
         else:
-            raise ValueError(f"unknown event {name!r}")
+            raise ValueError(f"unknown event {event.name!r}")
         return None
+
+    def _catch_up(self, now: int) -> None:
+        """Does the work that has waited for longer than the node ever lets it."""
+        agenda = self._supervisor.agenda
+        if agenda.order or not (agenda.waiting or agenda.outdated):
+            self._idle_at = now
+        elif now - self._idle_at > _LONGEST_WAIT or any(offer.again for offer in agenda.waiting):
+            self._supervisor.prepare(now)
 
     def _deliver(self, now: int, succeeded: bool) -> None:
         supervisor = self._supervisor
-        if order := supervisor.planner.order:
+        if order := supervisor.agenda.order:
             result = order.fill(supervisor.law, supervisor.load)
-            if succeeded and isinstance(order.source, Stored):
-                self._expect_plan(result)
+            if succeeded and isinstance(order.offer.source, Stored):
+                _expect_sound(result)
             supervisor.deliver(now, result)
 
-    @staticmethod
-    def _expect_plan(result: Plan | FlatControlError) -> Plan:
-        if isinstance(result, FlatControlError):
-            raise JournalError(f"the reference that the node followed is not usable now: {result}")
-        return result
+
+def _expect_sound(result: Prepared) -> Prepared:
+    if isinstance(result, FlatControlError):
+        raise JournalError(f"the reference that the node followed is not usable now: {result}")
+    return result

@@ -4,35 +4,40 @@ Each method that takes `now`, in nanoseconds, is an input: it goes into the jour
 command to publish, if any. The same inputs in the same order give the same commands.
 """
 
+import math
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any, Literal
 
 from flat_control.control.controller import Controller
-from flat_control.errors import BadReferenceError, FlatControlError, SettingsError, StateError
+from flat_control.errors import (
+    BadReferenceError,
+    ControlError,
+    FlatControlError,
+    SettingsError,
+    StateError,
+    described,
+)
 from flat_control.law.law import Law
+from flat_control.machines.plant import Plant
 from flat_control.messages.choice import wiring_of
 from flat_control.messages.fields import SECOND, frame_of, stamp_of
 from flat_control.messages.routes import Route
 from flat_control.options import FIXED, NodeOptions
 from flat_control.reference.needs import Needs
 from flat_control.reference.reference import Reference
-from flat_control.supervisor.agenda import Planner
-from flat_control.supervisor.cadence import Pace
+from flat_control.supervisor.agenda import Agenda
+from flat_control.supervisor.cadence import Cadence
+from flat_control.supervisor.events import Event
 from flat_control.supervisor.feed import StateFeed
-from flat_control.supervisor.joining import Situation
-from flat_control.supervisor.missions import (
-    Loader,
-    Order,
-    Plan,
-    Source,
-    check_room,
-    find_stored,
-    load_file,
-)
-from flat_control.supervisor.resuming import needed_command, resumption_time
-from flat_control.supervisor.safety import Command, Safeguard
+from flat_control.supervisor.follower import Follower
+from flat_control.supervisor.missions import Loader, Order, Prepared, load_file
+from flat_control.supervisor.offers import Offer, Outcome, Source, Ticket, find_stored
+from flat_control.supervisor.premises import Premises
+from flat_control.supervisor.safety import Command, Safeguard, check_room
+from flat_control.supervisor.senses import Senses
+from flat_control.supervisor.situation import Situation
 from flat_control.tuning import resolve_settings, sample_time
 
 Mode = Literal["waiting", "tracking", "dropout", "paused", "stopped", "fault"]
@@ -55,34 +60,55 @@ class Supervisor:
         background: bool = False,
     ) -> None:
         self.law, self._load, self._background = law, load, background
-        self.planner = Planner(settings)
-        self._configure(settings, options)
-        self._sample_time = sample_time(self.settings)
+        self.settings, self.options = resolve_settings(law, settings), options
+        self.wiring = wiring_of(law, options, self.settings.parameters)
+        self.machine = self.wiring.machine
+        self.safeguard = Safeguard(law, self.settings, options)
+        self.feed = StateFeed(self.wiring, self.settings, options)
+        self.senses = Senses(self.feed, options.transform_timeout)
+        self.premises = Premises(self.senses, self._plant(), self.settings)
+        self.agenda = Agenda(settings)
+        self.follower = Follower(self.agenda, self.senses, self.premises)
+
+        T = sample_time(self.settings)
         self._on_state = options.trigger == "state"
         # When states trigger the steps, ticks only watch for their absence.
-        self.period = max(self._sample_time, 0.05) if self._on_state else self._sample_time
-        self.feed = StateFeed(self.wiring, self.settings, options)
-        self.pace = Pace(self._sample_time)
-        self.events: list[tuple[Any, ...]] | None = None
+        self.period = max(T, 0.05) if self._on_state else T
+        self.cadence = Cadence(T)
+        self.events: list[Event] | None = None
         self.mode: Mode = "paused"
         self.reason = "not started"
-        self.rejection = ""
         self.dropouts = 0
-        self.command: Command | None = None  # the last one sent
-        self.steering: Controller | None = None  # who made it, unless it was the safe one
-        self.t = self.age = 0.0
-        self.origin = self.stepped = self._now = 0  # when t was 0, and of the last step and input
-        self.engaged = False  # the machine is ours, from the first command until its release
-        self._fixed_origin: int | None = None
-        self._needed: Sequence[float] = [0.0] * len(law.commands)
+        self.stepped = 0  # the time of the last step
+        self.age = 0.0  # of the state at that step
+        self._now: int | None = None  # the time of the last input
 
     @property
     def controller(self) -> Controller | None:
-        return self.planner.current.controller if self.planner.current else None
+        return self.agenda.current.controller if self.agenda.current else None
+
+    @property
+    def steering(self) -> Controller | None:
+        """Who made the last command, unless that was the safe one."""
+        return self.follower.stretch.controller if self.follower.stretch else None
 
     @property
     def state(self) -> tuple[float, ...] | None:
         return tuple(self.feed.state) or None
+
+    @property
+    def command(self) -> Command | None:
+        """The last one sent."""
+        return self.safeguard.sent
+
+    @property
+    def rejection(self) -> str:
+        return self.agenda.rejection
+
+    @property
+    def frame(self) -> str:
+        """Of the reference in use."""
+        return self.agenda.frame or self.feed.frame
 
     # States and time
 
@@ -103,45 +129,57 @@ class Supervisor:
         time = self._advance(now)
         is_news = self.feed.accept(time, stamp, reading, self.command)
         command = self._step(time) if is_news and self._on_state else None
-        return self._conclude(("observe", now, command, stamp, frame, reading))
+        return self._conclude("observe", now, command, stamp=stamp, frame=frame, reading=reading)
 
     def distrust(self, now: int, why: str) -> Command | None:
         time = self._advance(now)
         self.feed.distrust(why)
         command = self._step(time) if self.mode == "tracking" else None
-        return self._conclude(("distrust", now, command, why))
+        return self._conclude("distrust", now, command, why=why)
+
+    def locate(self, now: int, stamp: int, frame: str, x: float, y: float, yaw: float) -> None:
+        """The state's frame has this pose in `frame`."""
+        self._advance(now)
+        self.senses.frames.locate(stamp, frame, x, y, yaw)
+        self._conclude("locate", now, None, stamp=stamp, frame=frame, x=x, y=y, yaw=yaw)
 
     def tick(self, now: int) -> Command | None:
         time = self._advance(now)
         if not self._on_state:
-            self.pace.count(time)
+            self.cadence.count(time)
         steered = self._on_state and self.mode == "tracking" and not self.feed.problem(time)
-        return self._conclude(("tick", now, None if steered else self._step(time)))
+        return self._conclude("tick", now, None if steered else self._step(time))
 
     # Being told
 
     def start(self, now: int) -> Command | None:
-        if self.mode in _UNTIL_TOLD:
-            self.mode = "waiting"
-            self.reason = "a state" if self.feed.problem(now) else "the next step"
-        return self._conclude(("start", now, None))
+        self._start(now, _UNTIL_TOLD)
+        return self._conclude("start", now, None)
 
     def pause(self, now: int) -> Command | None:
+        self.safeguard.speak_up()
         held = self.mode in _UNTIL_TOLD
-        command = self._safe() if held else self._halt("paused", "until start is called")
-        return self._conclude(("pause", now, command))
+        command = self._safe(now) if held else self._halt(now, "paused", "until start is called")
+        return self._conclude("pause", now, command)
 
     def stop(self, now: int) -> Command | None:
-        command = self._halt("stopped", "until start is called")
-        self.t = 0.0
-        return self._conclude(("stop", now, command))
+        self.safeguard.speak_up()
+        command = self._halt(now, "stopped", "until start is called")
+        self.follower.t = 0.0
+        return self._conclude("stop", now, command)
 
     def release(self, now: int) -> Command | None:
         """Pause with one last safe command, and then leave the machine to others."""
-        command = self._safe() if self.mode == "stopped" else self._halt("paused", "released")
-        self._conclude(("release", now, command))
-        self.engaged = False
-        return command
+        self.safeguard.speak_up()
+        stopped = self.mode == "stopped"
+        command = self._safe(now) if stopped else self._halt(now, "paused", "released")
+        self.safeguard.engaged = False
+        return self._conclude("release", now, command)
+
+    def limit_speed(self, now: int, speed: float | None) -> None:
+        """In m/s, for a vehicle on any route, until it is lifted with None."""
+        self.follower.speed_limit = speed or math.inf
+        self._conclude("limit_speed", now, None, speed=speed)
 
     def change(self, now: int, settings: Mapping[str, Any], options: NodeOptions) -> None:
         """A user's change of parameters. If it raises, nothing has changed."""
@@ -152,8 +190,9 @@ class Supervisor:
         source = None
         if options.reference and any(old[k] != new[k] for k in ("reference", "reference_topic")):
             source = find_stored(options.reference, options.reference_topic)
-            if not self.engaged:  # then there is time to read it, and to refuse it with the reason
-                _raise_if_error(Order(source, Situation(now), settings).fill(self.law, self.load))
+            if not self.safeguard.engaged:  # then there is time to refuse it with the reason
+                order = Order(Offer(source), Situation(now), settings)
+                _raise_if_error(order.fill(self.law, self.load))
         self.retune(now, settings, options)
         if source:
             self.offer(now, source)
@@ -161,11 +200,10 @@ class Supervisor:
     def retune(self, now: int, settings: Mapping[str, Any], options: NodeOptions) -> None:
         """New limits hold at once, and the rest when its plan is ready. Raises SettingsError."""
         if self.controller and self._needs_reference():
-            check_room(self.controller, resolve_settings(self.law, settings))
+            check_room(self.controller, self.follower.t, resolve_settings(self.law, settings))
         self._configure(settings, options)
-        self.feed.configure(self.settings, options)
-        self.planner.settings = settings
-        self._conclude(("retune", now, None, settings, options))
+        self.agenda.rejection = ""
+        self._conclude("retune", now, None, settings=settings, options=options)
 
     # References
 
@@ -179,15 +217,14 @@ class Supervisor:
 
         With `origin` its time counts from then and runs on through dropouts, as a recording's does.
         """
-        self._fixed_origin = origin
+        self.follower.fixed_origin = origin
         topic = self.options.reference_topic
-        self.offer(
+        ticket = self.offer(
             now, reference if isinstance(reference, Reference) else find_stored(reference, topic)
         )
-        while order := self.next_order(now):
-            result = order.fill(self.law, self.load)
-            self.deliver(now, result)
-            _raise_if_error(result)
+        self.prepare(now)
+        if ticket.error:
+            raise ticket.error
 
     def receive_reference(self, now: int, message: Any) -> None:
         try:
@@ -195,195 +232,236 @@ class Supervisor:
         except BadReferenceError as error:
             self.reject(error)
 
-    def offer(self, now: int, source: Source) -> None:
-        plan = self.planner.incoming or (self.planner.current if self._needs_reference() else None)
-        if not (plan and isinstance(source, Route) and source.repeats(plan.source)):
-            self.planner.waiting = source
-            self._conclude(("offer", now, None, source))
+    def offer(self, now: int, source: Source, as_goal: bool = False) -> Ticket:
+        """A route without points cancels. One `as_goal` also clears a fault."""
+        if isinstance(source, Route) and not len(source.points):
+            return self.cancel(now)
+        if repeated := self.agenda.repeated_by(source, self._is_running(source, as_goal)):
+            return repeated.reissue() if as_goal else repeated.ticket
+        if as_goal and self.mode == "fault":
+            self.agenda.drop_current(Outcome.FAILED)
+            self._start(now, ["fault"])
+        ticket = self._add(source)
+        self._conclude("offer", now, None, source=source, as_goal=as_goal)
+        return ticket
+
+    def cancel(self, now: int) -> Ticket:
+        """The machine brakes to rest and holds there, and no reference is left to go on with."""
+        ticket = Ticket(Outcome.CANCELLED)
+        self.agenda.drop_pending(Outcome.CANCELLED)
+        if self.machine.stands_by_itself or not self.safeguard.engaged:
+            self.follower.end(Outcome.CANCELLED)
+        elif mission := self.agenda.current:
+            mission.offer.ticket.close(Outcome.CANCELLED)
+            ticket = self._add(Route.cancelling())
+        self._conclude("cancel", now, None)
+        return ticket
 
     def reject(self, error: FlatControlError) -> None:
-        self.rejection = f"reference rejected: {error}"
+        self.agenda.note_rejection(error)
 
     def next_order(self, now: int) -> Order | None:
         """Work to be filled in any thread, and then delivered."""
-        if self.planner.idle or self.planner.order:
+        if self.agenda.order or not (order := self._work(now)):
             return None
-        order = self.planner.next_order(self._situation(now))
-        if order:
-            self._conclude(("next_order", now, None))
+        self.agenda.place(order, now)
+        self._conclude("next_order", now, None)
         return order
 
-    def deliver(self, now: int, result: Plan | FlatControlError) -> None:
-        previous, settings, order = self.controller, self.planner.settings, self.planner.order
-        if isinstance(result, FlatControlError):
-            self.rejection = self.planner.fail(result, self._needs_reference())
-            if self.planner.settings is not settings:
-                self._undo_settings()
-        else:
-            under_way = self.mode in ("tracking", "dropout") or (
-                self.mode == "paused" and self.t > 0
-            )
-            self.planner.deliver(result, under_way)
-            self.rejection = ""
-            if self.controller is result.controller and order and not order.revises:
-                self.t = 0.0
-            elif self.controller is result.controller and previous and self.mode == "tracking":
-                result.controller.take_over(previous, 0.0)
-        self._conclude(("deliver", now, None, isinstance(result, Plan)))
+    def deliver(self, now: int, result: Prepared) -> None:
+        agenda, follower = self.agenda, self.follower
+        held_on_the_way = self.mode in ("paused", "waiting") and follower.t > 0
+        settings, before = agenda.settings, agenda.current
+        agenda.deliver(
+            now,
+            result,
+            steering=follower.stretch is not None,
+            under_way=self.mode in ("tracking", "dropout") or held_on_the_way,
+            needed=self._needs_reference(),
+        )
+        if agenda.current is None:
+            follower.interrupt()
+        if agenda.current is None or before is None or agenda.current.offer is not before.offer:
+            follower.t = 0.0
+        if agenda.revision and not follower.stretch:
+            follower.revise(now, agenda.revision)
+        if agenda.settings is not settings:
+            self._undo_settings(now)
+        self._conclude("deliver", now, None, succeeded=not isinstance(result, FlatControlError))
+
+    def prepare(self, now: int) -> None:
+        """Fill all orders in this thread."""
+        while order := self.next_order(now):
+            self.deliver(now, order.fill(self.law, self.load))
+
+    def _add(self, source: Source) -> Ticket:
+        return self.agenda.add(source, self.premises.held, while_held=self._is_held())
+
+    def _work(self, now: int) -> Order | None:
+        agenda, stretch = self.agenda, self.follower.stretch
+        if agenda.outdated and (mission := agenda.current):
+            situation = self.premises.for_revision(now, stretch, agenda.took)
+            return Order(mission.offer, situation, agenda.settings, revises=mission)
+        if not agenda.waiting:
+            return None
+        offer, sent = agenda.waiting[-1], self.command or [0.0] * len(self.law.commands)
+        is_route = isinstance(offer.source, Route)
+        if (
+            is_route
+            and self.senses.problem(now, offer.frame)
+            and not self.senses.is_lost(offer.frame)
+        ):
+            return None
+        situation = self.premises.for_offer(now, offer, stretch, sent, agenda.took)
+        # A route must prove itself on a state. A first file that starts far off is a fault.
+        near = bool(situation.state and (is_route or (agenda.current and self.follower.t)))
+        return Order(offer, replace(situation, must_be_near=near), agenda.settings)
 
     # The state machine
 
     def _step(self, now: int) -> Command | None:
-        while not self._background and (order := self.next_order(now)):
-            self.deliver(now, order.fill(self.law, self.load))
+        if not self._background:
+            self.prepare(now)
         if self.mode in _UNTIL_TOLD:
-            return self._safe()
-        problem, gap = self.feed.problem(now), now - self.stepped
-        if self.mode != "waiting" and gap > self._longest_gap and (problem or self._stalled(gap)):
+            return self._safe(now)
+        problem, gap = self.senses.problem(now, self.agenda.frame), now - self.stepped
+        stalled = self.mode == "dropout" or gap > self.feed.timeout
+        too_long = gap > self.options.resume_timeout * SECOND and (problem or stalled)
+        if self.mode != "waiting" and too_long:
             cause = (
                 f"no usable state: {problem}" if problem else "the node or its clock stood still"
             )
-            return self._halt("fault", f"no step for {gap / SECOND:.1f} s: {cause}")
+            return self._fail(now, StateError(f"no step for {gap / SECOND:.1f} s: {cause}"))
         if problem and self.mode == "waiting":
-            return self._halt("waiting", f"a state: {problem}")
+            return self._halt(now, "waiting", f"a state: {problem}")
         if problem:
             self.dropouts += self.mode == "tracking"
-            return self._halt("dropout", f"no usable state: {problem}")
-        now = max(now, self.feed.measured)
-        self.age = (now - self.feed.measured) / SECOND
-        if self.planner.incoming and (command := self._try_incoming(now)):
-            return command
-        if self.planner.current is None:
-            return self._halt("waiting", "a reference")
-        return self._track(now, self.planner.current.controller)
+            return self._halt(now, "dropout", f"no usable state: {problem}")
+        if stalled or not self.follower.stretch:
+            self._interrupt()
+        return self._track(max(now, self.feed.measured))
 
-    def _stalled(self, gap: int) -> bool:
-        return self.mode == "dropout" or gap > self.feed.timeout
-
-    def _track(self, now: int, controller: Controller) -> Command | None:
+    def _track(self, now: int) -> Command | None:
+        self.age = self.senses.age(now)
         try:
-            if self.mode != "tracking" or self._stalled(now - self.stepped):
-                self._resume(now, controller)
-            return self._command_from(controller, now, self.origin)
+            command = self.follower.command(now, self.command)
+            command = command and self.safeguard.limit(command)
         except Exception as error:  # whatever went wrong, the machine must be told
-            self.engaged |= self.machine.stands_by_itself  # its safe command moves nothing
-            return self._halt("fault", _describe(error))
-
-    def _resume(self, now: int, controller: Controller) -> None:
-        """The reference's time has stood still, so there is nothing to catch up with."""
-        t = (
-            resumption_time(controller, self.t, self.feed.state)
-            if self.machine.stands_by_itself
-            else self.t
-        )
-        self.origin = now - round(t * SECOND) if self._fixed_origin is None else self._fixed_origin
-        controller.restart(self.command)
-        self.pace.interrupt()
-
-    def _try_incoming(self, now: int) -> Command | None:
-        """The next plan's first command. If it has none, the present plan goes on."""
-        plan, previous = self.planner.incoming, self.controller
-        assert plan is not None
-        origin = now if plan.begin is None else plan.begin
-        if previous and origin > now:
-            return None
-        self.planner.incoming = None
-        try:
-            plan.check_start(self.feed.frame, self.feed.state, (now - origin) / SECOND)
-            if previous and self.mode == "tracking" and not self._stalled(now - self.stepped):
-                plan.controller.take_over(previous, (origin - self.origin) / SECOND)
-            else:
-                plan.controller.restart(self.command)
-            command = self._command_from(plan.controller, now, origin)
-        except Exception as error:
-            self.reject(BadReferenceError(_describe(error)))
-            return None
-        self.planner.current, self.origin, self.rejection = plan, origin, ""
-        return command
-
-    def _command_from(self, controller: Controller, now: int, origin: int) -> Command:
-        t = (now - origin) / SECOND
-        command = self._safeguard.limit(controller.step(t, self.feed.state, age=self.age))
+            self.safeguard.engaged |= self.machine.stands_by_itself  # its safe one moves nothing
+            if not isinstance(error, FlatControlError):
+                error = ControlError(described(error))
+            return self._fail(now, error)
+        if command is None:
+            wanted = "the new reference" if self.agenda.pending else "a reference"
+            return self._halt(now, "waiting", wanted)
         if self._on_state:
-            self.pace.count(now)
-        self.mode, self.reason, self.steering = "tracking", "", controller
-        self.t, self.stepped, self.engaged = t, now, True
-        return command
+            self.cadence.count(now)
+        self.mode, self.reason, self.stepped, self.safeguard.engaged = "tracking", "", now, True
+        assert self.steering is not None
+        return self.safeguard.unless_quiet(now, command, idle=self.steering.finished)
 
-    def _halt(self, mode: Mode, reason: str) -> Command | None:
+    def _start(self, now: int, from_modes: Sequence[str]) -> None:
+        if self.mode in from_modes:
+            self.mode = "waiting"
+            self.reason = "a state" if self.feed.problem(now) else "the next step"
+
+    def _fail(self, now: int, error: FlatControlError) -> Command | None:
+        if self.agenda.current:
+            self.agenda.current.offer.ticket.close(Outcome.FAILED, error.with_traceback(None))
+        return self._halt(now, "fault", str(error))
+
+    def _halt(self, now: int, mode: Mode, reason: str) -> Command | None:
+        self._interrupt()
+        self.mode, self.reason = mode, reason
+        return self._safe(now)
+
+    def _interrupt(self) -> None:
         if self.steering:
-            self._needed = needed_command(self.steering, self.t)
-        self.mode, self.reason, self.steering = mode, reason, None
-        return self._safe()
+            self.safeguard.remember_need(self.steering, self.follower.t)
+        self.follower.interrupt()
+        if self._on_state or self.mode == "tracking":
+            self.cadence.interrupt()
 
-    def _safe(self) -> Command | None:
-        return self._safeguard.safe_command(self._needed) if self.engaged else None
+    def _safe(self, now: int) -> Command | None:
+        command = self.safeguard.safe_command()
+        # In a dropout on the way, nobody else is meant to take the vehicle.
+        idle = self.mode != "dropout" or not self._needs_reference()
+        return command and self.safeguard.unless_quiet(now, command, idle=idle)
 
     def _advance(self, now: int) -> int:
         """The time to go by, after dealing with a clock that has jumped back."""
-        back = self._now - now
-        if 0 < back < self._sample_time * SECOND:
-            return self._now
+        back = 0 if self._now is None else self._now - now
+        if 0 < back < sample_time(self.settings) * SECOND:
+            return now + back
         self._now = now
+        if back < 0 and self._is_held():
+            self.premises.held -= back
         if back > 0:
             self.feed.forget("time has jumped back")
+            self.senses.frames.forget()
             self.stepped = now
             if self.mode == "tracking":
-                self._halt("dropout", "time has jumped back")
+                self._halt(now, "dropout", "time has jumped back")
             if self.options.use_sim_time and back > self.feed.timeout:
                 self._begin_again()
         return now
 
     def _begin_again(self) -> None:
         """A simulator was reset or a bag has looped, and will send its routes again."""
-        self.t = 0.0
-        self.planner.forget_routes()
+        self.follower.t = 0.0
+        self.agenda.drop_routes("time has jumped back")
         if self.mode == "dropout":
             self.mode = "waiting"
 
-    def _conclude(self, event: tuple[Any, ...]) -> Command | None:
+    def _conclude(
+        self, name: str, now: int, command: Command | None, **arguments: Any
+    ) -> Command | None:
         if self.events is not None:
-            self.events.append(event)
-        if event[2] is not None:
-            self.command = event[2]
-        return event[2]
+            self.events.append(Event(name, now, command, arguments))
+        if command is not None:
+            self.safeguard.sent = command
+        return command
 
     def _configure(self, settings: Mapping[str, Any], options: NodeOptions) -> None:
         resolved = resolve_settings(self.law, settings)
         wiring = wiring_of(self.law, options, resolved.parameters)
-        self._safeguard = Safeguard(self.law, resolved, options)
+        self.safeguard.configure(resolved, options)
         self.wiring, self.machine = wiring, wiring.machine
-        self.settings, self.options = resolved, options
-        self._longest_gap = options.resume_timeout * SECOND
+        self.settings, self.options, self.agenda.settings = resolved, options, settings
+        self.feed.configure(resolved, options)
+        self.senses.transform_timeout = options.transform_timeout
+        self.premises.configure(self._plant(), resolved)
+        self.follower.restrict(resolved)
 
-    def _undo_settings(self) -> None:
+    def _plant(self) -> Plant:
+        return Plant(self.law, sample_time(self.settings), self.settings.parameters)
+
+    def _undo_settings(self, now: int) -> None:
         try:
-            self._configure(self.planner.settings, self.options)
+            self._configure(self.agenda.settings, self.options)
         except FlatControlError as error:
-            self._halt("fault", str(error))
+            self._fail(now, error)
+
+    def _is_held(self) -> bool:
+        blind = self.mode == "waiting" and self.reason.startswith("a state")
+        return blind or self.mode not in ("tracking", "waiting")
 
     def _needs_reference(self) -> bool:
         """False where the machine can do without it: stopped, or parked at its end."""
-        parked = (
-            self.machine.stands_by_itself and self.controller and self.t >= self.controller.duration
-        )
-        return self.mode != "stopped" and not parked
-
-    def _situation(self, now: int) -> Situation:
-        state = () if self.feed.problem(now) else self.state or ()
         controller = self.controller
-        if self.mode != "tracking" or controller is None:
-            return Situation(now, state)
-        if self.machine.stands_by_itself:
-            speed = needed_command(controller, self.t)[0]
-            return Situation(now, state, speed=speed if abs(speed) > 1e-6 else 0.0)
-        return Situation(now, state, outputs=controller.reference.at([self.t])[0].tolist())
+        at_end = controller is None or self.follower.t >= controller.duration
+        return self.mode != "stopped" and not (self.machine.stands_by_itself and at_end)
+
+    def _is_running(self, route: Source, as_goal: bool) -> bool:
+        """Whether a repeat of the current route has nothing to add."""
+        controller = self.controller
+        if controller is None or self.follower.ending or self.mode in ("stopped", "fault"):
+            return False
+        if self.follower.t < controller.duration:
+            return True
+        return isinstance(route, Route) and route.leads_away and controller.arrived and not as_goal
 
 
-def _describe(error: Exception) -> str:
-    return str(error) if isinstance(error, FlatControlError) else f"the law failed: {error!r}"
-
-
-def _raise_if_error(result: Plan | FlatControlError) -> None:
+def _raise_if_error(result: Prepared) -> None:
     if isinstance(result, FlatControlError):
         raise result

@@ -53,6 +53,9 @@ class Robot:
         place(message.pose.pose if nested else message.pose, self.x, self.y, self.yaw)
         return message
 
+    def position(self):
+        return self.x, self.y, self.yaw
+
     def distance_to(self, x, y):
         return math.hypot(self.x - x, self.y - y)
 
@@ -81,6 +84,9 @@ class Helicopter:
             self.rates[2] += h * (-0.5326 * math.cos(e) * math.sin(p) + 4.6276 * difference)
             self._drift(h / 2)
 
+    def position(self):
+        return tuple(self.angles)
+
     def _drift(self, h):
         self.angles = [a + h * rate for a, rate in zip(self.angles, self.rates, strict=True)]
 
@@ -107,12 +113,12 @@ def count(angle, per_turn):
     return math.remainder(round(angle * per_turn / math.tau) * math.tau / per_turn, math.tau)
 
 
-def path(points, frame="", times=None):
+def path(points, frame="", times=None, goal_yaw=0.0):
     """As Nav2's planners make it: no stamps, no frames on the poses, no headings."""
     message = Path(poses=[PoseStamped() for _ in points])
     message.header.frame_id = frame
     for index, (pose, (x, y)) in enumerate(zip(message.poses, points, strict=True)):
-        place(pose.pose, x, y, 0.0)
+        place(pose.pose, x, y, goal_yaw if index == len(points) - 1 else 0.0)
         pose.header.stamp = stamp(0.0 if times is None else times[index])
     return message
 
@@ -122,7 +128,7 @@ def straight(start, end, count=41):
     return [tuple(a + s * (b - a) for a, b in zip(start, end, strict=True)) for s in shares]
 
 
-def trajectory(rows, start=0.0, names=("travel", "elevation")):
+def trajectory(rows, start=0.0, names=("travel", "elevation"), velocities=None):
     """Each row is a time and the positions."""
     points = [
         JointTrajectoryPoint(
@@ -130,6 +136,8 @@ def trajectory(rows, start=0.0, names=("travel", "elevation")):
         )
         for t, *positions in rows
     ]
+    for point, row in zip(points, velocities or (), strict=False):
+        point.velocities = list(map(float, row))
     message = JointTrajectory(joint_names=list(names), points=points)
     message.header.stamp = stamp(start)
     return message

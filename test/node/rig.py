@@ -230,8 +230,19 @@ class Rig(Observer):
             self.clock.publish(Clock(clock=stamp(self.now)))
             self.executor.spin_once(timeout_sec=0.2)
 
-        self.wait(lambda: len(self.commands) > known and self.answer_is_current(), tick)
+        def answered():
+            return (len(self.commands) > known and self.answer_is_current()) or self.kept_quiet()
+
+        self.wait(answered, tick)
         return self.commands[-1]
+
+    def kept_quiet(self):
+        """A vehicle that has been told to stand for a while hears no more, as the journal shows."""
+        if not (self.journal and self.commands[-1] == (0.0, 0.0)):
+            return False
+        events = json.loads(self.journal[-1].data)["events"]
+        latest = [event for event in events if event[1] > self.now * 1e9 - 1000]
+        return any(name == "tick" for name, *_ in latest) and not any(event[2] for event in latest)
 
     def answer_is_current(self):
         header = getattr(self.last_message, "header", None)

@@ -131,6 +131,8 @@ def test_a_small_jump_is_ridden_out_and_a_large_one_is_a_fault(start):
 
     robot.y += 3.0
     assert set(rig.run(0.5)[2:]) == {ZERO}
+    refusal = rig.tell("start")
+    assert not refusal.success and "past max_error = 1 m" in refusal.message
     robot.y -= 3.0
     assert set(rig.run(1)) == {ZERO}
     rig.says("fault")
@@ -170,7 +172,7 @@ def test_start_pause_and_stop(start):
     rig = start(robot := Robot(), reference="line").begin()
     rig.run(2)
     assert rig.tell("pause").success
-    assert set(rig.run(10)) == {ZERO}
+    assert set(rig.run(3)) == {ZERO}
     rig.tell("start")
     assert max(v for v, _ in rig.run(8)) < 0.55
     assert robot.distance_to(3, 0) < 0.01

@@ -6,6 +6,7 @@ import math
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from in_process import Bench
 from machines import (
     BALANCE,
     HOVER,
@@ -20,45 +21,13 @@ from machines import (
     straight,
     trajectory,
 )
-from rig import law_of
 
 from flat_control.errors import SettingsError
 from flat_control.obtain import obtain_law
-from flat_control.options import NodeOptions, split_parameters
+from flat_control.options import NodeOptions
 from flat_control.parameter_file import read_parameter_file
-from flat_control.supervisor.journal import Journal
 from flat_control.supervisor.playback import JournalError, play_journal
 from flat_control.supervisor.supervisor import Supervisor
-
-
-class Bench:
-    def __init__(self, machine, reference=None, **parameters):
-        self.options, self.settings = split_parameters(parameters)
-        self.machine, self.now, self.commands = machine, 1000.0, []
-        self.supervisor = Supervisor(law_of(machine.model), self.settings, self.options)
-        self.journal, self.pages = Journal(self.supervisor), []
-        if reference:
-            self.supervisor.follow(0, reference)
-        self.supervisor.start(0)
-
-    def run(self, seconds, blind=False, listeners=1):
-        supervisor, first = self.supervisor, len(self.commands)
-        for _ in range(round(seconds / supervisor.period)):
-            self.machine.advance(supervisor.command, supervisor.period)
-            self.now += supervisor.period
-            if not blind:
-                supervisor.receive_state(ns(self.now), self.machine.message(self.now))
-            if (command := supervisor.tick(ns(self.now))) is not None:
-                self.commands.append(command)
-            self.pages += self.journal.pages(listeners)
-        return self.commands[first:]
-
-    def send(self, message):
-        self.supervisor.receive_reference(ns(self.now), message)
-
-    def change(self, **settings):
-        self.supervisor.change(ns(self.now), self.settings | settings, self.options)
-
 
 ANY_FLOAT = st.floats() | st.floats(-0.3, 0.3)
 EVENTS = st.lists(
@@ -270,7 +239,7 @@ def test_a_recorder_that_starts_in_mid_run_converges_and_says_so():
         (lambda pages: pages[1:], "heading"),
         (lambda pages: [*pages[:3], pages[3][:40]], "message 4 is damaged"),
         (lambda pages: [pages[0].replace('"tick"', '"__init__"')], "unknown event"),
-        (lambda pages: [json.dumps(json.loads(pages[0]) | {"version": 2})], "version"),
+        (lambda pages: [json.dumps(json.loads(pages[0]) | {"version": 3})], "version"),
     ],
 )
 def test_a_damaged_journal_is_named(damage, cause):

@@ -100,7 +100,8 @@ def test_a_plan_takes_effect_when_it_arrives(tmp_path, replay):
     messages = Messages()
     records = [("/odom", k * SECOND // 10, messages.odometry(0, 0, 0, 0)) for k in range(10, 40)]
     records.insert(11, ("/plan", 2 * SECOND + 1, messages.path([(0, 0, 0), (2, 0, 0)])))
-    log = replay(write_bag(tmp_path, records), "--sample-time", 0.1, "--max-error", 5)
+    flags = "--sample-time", 0.1, "--max-error", 5, "--timing", "strict"
+    log = replay(write_bag(tmp_path, records), *flags)
     assert len(log["t"]) == 19
     assert log["v"][-1] > 0.3
     assert "1.1 s after the first state" in log["err"]

@@ -12,6 +12,7 @@ from benchmarks.flawed.machines import LOST, Score, Step, Task
 RATES = (0.35, 0.5, 0.7, 1.0, 1.4, 2.0, 2.8, 4.0, 5.6, 8.0, 11.0, 16.0)  # rad/s
 FIRST_RATE = 1.4
 TUNING_SEED = 100
+CLIFF = 10.0  # an error that grows this many times from one rate to the next shows instability
 
 
 class Tuning(NamedTuple):
@@ -59,8 +60,14 @@ def _tuned(task: Task, contestant: Contestant) -> Tuning:
         if better == best:
             better = min([best, *(best._replace(option=option) for option in options)], key=error)
         if better == best:
-            return best
+            break
         best = better
+    # A rate next to one that is unstable would fail on other seeds, so it backs off by one.
+    index = rates.index(best.rate)
+    if 0 < index < len(rates) - 1:
+        faster, slower = (best._replace(rate=rates[index + way]) for way in (1, -1))
+        return slower if error(faster) > CLIFF * error(best) else best
+    return best
 
 
 def _lap(

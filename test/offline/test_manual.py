@@ -36,7 +36,9 @@ def test_the_tutorial(tmp_path, monkeypatch, capsys):
     assert Path(read_parameter_file("arm_params.yaml")["law"]).exists()
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/control.md", "docs/references.md"])
+@pytest.mark.parametrize(
+    "page", ["README.md", "docs/control.md", "docs/references.md", "docs/command-line.md"]
+)
 def test_python_examples(page):
     namespace = {}
     exec("".join(blocks(page, "python")), namespace)

@@ -41,7 +41,10 @@ def fitted_motion(
     for _ in range(MAX_STEPS):
         if not np.abs(misses).max() > CLOSE_ENOUGH * distance:
             break
-        change, before = fit.change(motion, misses), np.linalg.norm(misses)
+        try:
+            change, before = fit.change(motion, misses), np.linalg.norm(misses)
+        except RuntimeError:  # how scipy reports a singular matrix
+            break
         for halvings in range(MAX_HALVINGS):
             closer = motion + change / 2**halvings
             if np.linalg.norm(fewer := fit.misses(closer)) < before:
@@ -73,7 +76,9 @@ class _Fit:
         next_state[n:] = 0
         self._to_next_state = sparse.kron(onward, next_state)
         varying = onward - sparse.eye(count)
-        price = (CALM / step) ** 2 * varying.T @ varying + STAYING**2 * sparse.eye(count)
+        calm = CALM / step
+        staying = max(STAYING, 1e-6 * calm)  # any less would be lost in the sum's rounding
+        price = calm**2 * varying.T @ varying + staying**2 * sparse.eye(count)
         self._price = sparse.kron(price, sparse.eye(size))
 
     def misses(self, motion: np.ndarray) -> np.ndarray:

@@ -84,6 +84,8 @@ class SampledLoop:
 
     def check_blend(self, weight: float, gains: np.ndarray) -> None:
         """Raises unless the last point is held by this much of η and the regular law's `gains`."""
+        if weight == 1:
+            return  # η has it only where it suits the plant
         law = weight * self._eta[-1:] if weight else np.zeros_like(self._eta[-1:])
         law[0, : self._m, : self._n] += (1 - weight) * gains
         if self._decay(self._closed(self._of_plant[-1:], law))[0] < -NEUTRAL:

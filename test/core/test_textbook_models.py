@@ -3,10 +3,13 @@
 import json
 import logging
 import math
+from fractions import Fraction
 from math import cos, sin
 
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from laws import EXAMPLES, law_of
 from scipy.integrate import odeint
 from tracking import model_from
@@ -15,6 +18,7 @@ import flat_control as fc
 from flat_control import progress
 from flat_control.cli.main import main
 from flat_control.errors import BadReferenceError, SettingsError, SynthesisError
+from flat_control.planning.windows import Grid, Windows
 from flat_control.synthesis.search import deadline
 
 
@@ -282,3 +286,12 @@ def test_spare_inputs_are_shared_by_least_effort(tmp_path):
     )  # fmt: skip
     assert errors[-1] < 1e-4
     assert np.abs(commands @ np.cross(*effects)).max() < 1e-9  # nothing is spent to no effect
+
+
+@given(st.lists(st.integers(-9, 9), min_size=7, max_size=7), st.sampled_from([1, -1]))
+def test_fine_differences_are_those_of_the_polynomial(coefficients, way):
+    polynomial, T = np.polynomial.Polynomial(coefficients), 0.125
+    grid = Grid(lambda times: polynomial(times - 1)[:, None], 2.0, T)
+    found = Windows(grid, [3], 0).over(Fraction(way, 4))[:, 8]
+    samples = polynomial(way * T / 4 * np.arange(4))
+    assert found == pytest.approx([np.diff(samples, i)[0] for i in range(4)], abs=1e-12)

@@ -38,7 +38,7 @@ from flat_control.tuning import reference_needs, resolve_settings, sample_time
 JUMP = 0.05  # of max_error: at fast sampling, only a jump of the state changes the error this much
 OLDEST_STATE = 60.0  # seconds
 GAP = 2.5  # sample times between two steps, after which a vehicle may be anywhere on its way
-# Below this pace the machine is being held, and its motion teaches nothing about it.
+# Below this pace the machine is being held, which `integral` must not learn as a drift.
 HELD = 0.6
 SLOWEST_CRUISE = 0.1  # m/s, for the corrections on a route that hardly moves
 
@@ -326,7 +326,7 @@ class Controller:
         if rate == 1:
             return extra
         feedback.slow_to(at_pace(feedback.row.command, rate), state)
-        if rate < HELD:
+        if rate < HELD and self._drive.drift:
             self._drive.forget()
         return extra and at_pace(extra, rate)
 

@@ -7,7 +7,8 @@ from flat_control.limits import Limits
 from flat_control.machines.geometry import Vector
 from flat_control.machines.machine import Machine
 
-# Past its leash, the reference stands still once it is this many seconds of its motion ahead.
+# The reference slows from the leash's end on. It stands once it is ahead by another leash and this
+# many seconds of its motion: over a shorter span, noise would shake the pace.
 WAITING_SPAN = 0.1
 # The leash is longer by this many seconds of the motion, since any drive lags a little.
 USUAL_LAG = 0.05
@@ -93,7 +94,7 @@ class Pace:
             excess = lag - (self._leash + self._least_lag + USUAL_LAG * speed)
             if excess > 0:
                 self._behind = not self.braking
-                rate = min(rate, max(1 - excess / (speed * self._span), 0.0))
+                rate = min(rate, max(1 - excess / (self._leash + speed * self._span), 0.0))
         self.rate, self._moving = rate, [rate * part for part in parts]
         self._check_free()
         return rate

@@ -62,7 +62,7 @@ class Follower:
         """A vehicle brakes along its route, and is then done with it."""
         if self.stretch and self._agenda.current:
             self._agenda.current.offer.ticket.close(outcome)
-            self.stretch.controller.brake()
+            self.stretch.controller.tracker.pace.brake()
             self.ending = True
         else:
             self._agenda.drop_current(outcome)
@@ -75,10 +75,10 @@ class Follower:
         if t == 0:
             t = -_run_up(controller)
         elif controller.machine.stands_by_itself and self.fixed_origin is None:
-            if not controller.waits:
+            if not controller.tracker.waits:
                 t = resumption_time(controller, t, state)
             elif 0 < t < controller.duration:
-                controller.join(t, state, self._senses.age(now), _around(t))
+                controller.tracker.join(t, state, self._senses.age(now), _around(t))
         if t < controller.duration or mission.offer.ticket.is_open:
             mission.offer.ticket.run()
         origin = now - round(t * SECOND) if self.fixed_origin is None else self.fixed_origin
@@ -86,7 +86,7 @@ class Follower:
 
     def _step(self, now: int, mission: Mission, stretch: Stretch) -> Command:
         controller, senses = mission.controller, self._senses
-        controller.limit_speed(self.speed_limit)
+        controller.tracker.limit_speed(self.speed_limit)
         state = senses.state_for_a_step(now, mission.offer.frame, controller.settings.max_error)
         command = controller.step((now - stretch.origin) / SECOND, state, age=senses.age(now))
         self.stretch = self._last = stretch
@@ -105,13 +105,13 @@ class Follower:
         if last is not controller and controller.settings.mode == "auto":
             controller.take_over(last, 0.0)  # for what it has learned about the machine
         controller.restart(sent)
-        controller.keep_clock()
+        controller.tracker.keep_clock()
         self._senses.frames.settle()
 
     def _has_stopped(self) -> bool:
         assert self.stretch is not None
         controller = self.stretch.controller
-        return not any(controller.machine.twist(controller.inputs_in_force))
+        return not any(controller.machine.twist(controller.tracker.drive.given))
 
     # New settings
 
@@ -119,7 +119,7 @@ class Follower:
         """Their limits and their speed hold at once."""
         self._settings = settings
         if self._agenda.current:
-            self._agenda.current.controller.restrict(settings)
+            self._agenda.current.controller.tracker.restrict(settings)
 
     def revise(self, now: int, revision: Revision) -> None:
         """The current mission goes on from where it is, with the revision's controller."""
@@ -148,16 +148,16 @@ class Follower:
         if revision.bridge:
             agenda.current = replace(mission, controller=revision.bridge, whole=new)
             new, origin = revision.bridge, revision.situation.now
-        elif retimed or old.waited or new.schedule.run_up != old.schedule.run_up:
+        elif retimed or old.tracker.pace.waited or new.schedule.run_up != old.schedule.run_up:
             origin = now - round(t * SECOND)
         new.take_over(old, (origin - stretch.origin) / SECOND)
         if self.ending:
-            new.brake()
+            new.tracker.pace.brake()
         if self._settings and agenda.outdated:
-            new.restrict(self._settings)
-        if on_wheels and (retimed or not old.keeps_clock) and 0 < t < new.duration:
+            new.tracker.restrict(self._settings)
+        if on_wheels and (retimed or not old.tracker.pace.free) and 0 < t < new.duration:
             state = self._senses.state(mission.offer.frame)
-            new.join(t, state, self._senses.age(now), _around(t))
+            new.tracker.join(t, state, self._senses.age(now), _around(t))
         self.stretch = self._last = Stretch(stretch.number + retimed, new, origin)
 
     # A new reference
@@ -210,7 +210,7 @@ class Follower:
             self._restart(controller, sent)
         if drives and mission.begin is None:
             t, state = driven / SECOND, self._senses.state(mission.offer.frame)
-            pace = controller.join(
+            pace = controller.tracker.join(
                 t, state, self._senses.age(now), Search(0.0, t, FASTEST_PACE * t)
             )
             if pace is None or pace > FASTEST_PACE:

@@ -37,11 +37,11 @@ class Stretch(NamedTuple):
 
     def time_at(self, when: int) -> float:
         """The reference's, if it goes on at its full pace."""
-        return (when - self.origin) / SECOND - self.controller.waited
+        return (when - self.origin) / SECOND - self.controller.tracker.pace.waited
 
     @property
     def drives(self) -> bool:
-        return not stands(self.controller.machine, self.controller.inputs_in_force)
+        return not stands(self.controller.machine, self.controller.tracker.drive.given)
 
 
 class Premises:
@@ -137,10 +137,9 @@ class Premises:
         """The feedforward's, which are free of noise, unless feedback alone moves the vehicle."""
         if not (stretch and stretch.drives):
             return ()
-        wanted = stretch.controller.inputs_wanted
-        return tuple(
-            stretch.controller.inputs_in_force if stands(self._machine, wanted) else wanted
-        )
+        tracker = stretch.controller.tracker
+        wanted = tracker.feedback.row.command
+        return tuple(tracker.drive.given if stands(self._machine, wanted) else wanted)
 
     def _measured(self, state: Sequence[float], ahead: float) -> list[list[float]]:
         """The flat output `ahead` seconds after `state`, and its velocity. No more is known."""

@@ -119,7 +119,7 @@ def check_room(controller: Controller, t: float, settings: Settings) -> None:
     old, commands = controller.settings, controller.law.commands
     if (settings.command_min, settings.command_max) == (old.command_min, old.command_max):
         return
-    limits, flexible = Limits(commands, settings, as_inputs=True), controller.waits
+    limits, flexible = Limits(commands, settings, as_inputs=True), controller.tracker.waits
     inputs = controller.schedule.samples(
         CHECKED_SAMPLES, 2 * controller.duration if flexible else t
     )[2]

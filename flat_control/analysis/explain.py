@@ -47,7 +47,7 @@ def _model(findings: Findings, n: Notation) -> list[str]:
 
 
 def _kind(findings: Findings) -> str:
-    line = f"Kind: {findings.derivation.law.kind}"
+    line = f"Kind: {findings.machine}"
     if vehicle := findings.could_be:
         line += f". With the line 'kind: {vehicle}' it would follow paths and drive as that vehicle"
     return line
@@ -185,7 +185,7 @@ def as_data(findings: Findings) -> dict[str, Any]:
     return {
         "name": law.name,
         "states": law.states,
-        "machine": law.kind,
+        "machine": findings.machine,
         "inputs": derivation.model.inputs,
         "flat_output": law.outputs,
         "flat_output_formulas": _as_text(derivation.model.flat_output),

@@ -15,7 +15,7 @@ from flat_control.synthesis.coordinates import TIE
 from flat_control.synthesis.derivation import Derivation
 from flat_control.synthesis.equations import Block
 from flat_control.synthesis.graph import Graph
-from flat_control.synthesis.kinds import kind_it_could_be
+from flat_control.synthesis.kinds import kind_it_could_be, kind_of
 from flat_control.synthesis.structure import Shift
 from flat_control.synthesis.system import System
 from flat_control.synthesis.tracking import linearizing_feedback, output_symbols
@@ -66,7 +66,8 @@ class Findings:
         self.model = system.model
         # Where Newton's method stands in for an inverse, the first outputs only serve that.
         self.ties = len(law.outputs) - len(derivation.law.outputs)
-        self.could_be = kind_it_could_be(System(derivation.model))
+        own = System(derivation.model)
+        self.machine, self.could_be = kind_of(own), kind_it_could_be(own)
         self.added_zeta = procedure.added_zeta
         self.least = procedure.least[self.ties :]
         self.new_inputs = self._fresh_names("v", len(derivation.law.outputs))

@@ -19,6 +19,7 @@ from flat_control.machines.machine import Advance, Scales, Steps
 from flat_control.machines.vehicle import PoseGauge, Vehicle, steering_speed
 from flat_control.reference.routes.car.abilities import WIDEST_LOCK
 from flat_control.reference.routes.car.routes import CarRoutes
+from flat_control.settings import Settings
 
 if TYPE_CHECKING:
     from flat_control.machines.plant import Plant
@@ -62,6 +63,9 @@ class Car(Vehicle):
     def rest_command(self, last: Sequence[float]) -> tuple[float, ...]:
         """It brakes along the arc that it is on."""
         return 0.0, last[1]
+
+    def leeway(self, settings: Settings) -> float:
+        return settings.max_rounding
 
     def closed_form(self, functions: Mapping[str, Any]) -> Advance:
         drive, tan, wheelbase = Planar(functions).drive, functions["tan"], self.wheelbase

@@ -14,6 +14,7 @@ from flat_control.machines.gauge import Gauge
 from flat_control.machines.geometry import Cartesian, Planar, Vector
 from flat_control.machines.parking import Freedom
 from flat_control.reference.needs import Routes
+from flat_control.settings import Settings
 
 if TYPE_CHECKING:
     from flat_control.machines.plant import Plant
@@ -113,6 +114,10 @@ class Machine(ABC):
     @abstractmethod
     def leash(self, max_error: float | None) -> float:
         """How far it may fall behind before a flexible reference waits."""
+
+    def leeway(self, settings: Settings) -> float:
+        """How far from its path a vehicle may be while it manoeuvres or parks, in metres."""
+        return 0.0
 
     def freedom(self, limits: Limits) -> Freedom:
         """How it can move from rest to mend a miss, if it stands by itself."""

@@ -15,6 +15,7 @@ from flat_control.machines.geometry import METRES_PER_RADIAN, Planar, Vector
 from flat_control.machines.machine import Machine, Miss, Point
 from flat_control.machines.parking import Freedom
 from flat_control.reference.routes.profile import SHARE
+from flat_control.settings import Settings
 
 if TYPE_CHECKING:
     from flat_control.machines.plant import Plant
@@ -94,6 +95,9 @@ class Vehicle(Machine):
 
     def leash(self, max_error: float | None) -> float:
         return min(LEASH, (max_error or math.inf) / 4)
+
+    def leeway(self, settings: Settings) -> float:
+        return LEASH
 
     def freedom(self, limits: Limits) -> Freedom:
         return Freedom(limits.low[0] < 0, self.moves_sideways, self.turns_on_the_spot)

@@ -35,6 +35,7 @@ from flat_control.supervisor.follower import Follower
 from flat_control.supervisor.missions import Loader, Order, Prepared, load_file
 from flat_control.supervisor.offers import Offer, Outcome, Source, Ticket, find_stored
 from flat_control.supervisor.premises import Premises
+from flat_control.supervisor.replans import manoeuvre_kept
 from flat_control.supervisor.safety import Command, Safeguard, check_room
 from flat_control.supervisor.senses import Senses
 from flat_control.supervisor.situation import Situation
@@ -236,7 +237,10 @@ class Supervisor:
         """A route without points cancels. One `as_goal` also clears a fault."""
         if isinstance(source, Route) and not len(source.points):
             return self.cancel(now)
-        if repeated := self.agenda.repeated_by(source, self._is_running(source, as_goal)):
+        repeated = self.agenda.repeated_by(source, self._is_running(source, as_goal))
+        if not repeated and self.steering and not self.follower.ending:
+            repeated = manoeuvre_kept(source, self.agenda)
+        if repeated:
             return repeated.reissue() if as_goal else repeated.ticket
         if as_goal and self.mode == "fault":
             self.agenda.drop_current(Outcome.FAILED)

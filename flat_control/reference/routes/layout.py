@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from flat_control.errors import BadReferenceError
-from flat_control.reference.motion import Array, arc_lengths, subdivided
+from flat_control.reference.motion import Array, arc_lengths, subdivided, wrapped
 from flat_control.reference.needs import Needs
 from flat_control.reference.routes.polyline import (
     CORNER,
@@ -57,10 +57,14 @@ def meant_headings(
     if yaw is None:
         return None, start_yaw, None
     first = float(yaw[0]) if start_yaw is None else start_yaw
-    inner = yaw[1:-1] if len(yaw) > 2 else yaw
-    # Planners leave headings at zero, except perhaps at the ends. Zero is meant only if it fits.
-    fits = np.ptp(points.imag) <= SAME_POINT and np.cos(first) > 0
-    if np.any(inner != 0) or fits:
+    # Planners leave headings at zero, except perhaps at the ends. Zero is meant only if it fits:
+    # on a path along the x axis, or where a path of two poses begins as the vehicle faces.
+    along_x = np.ptp(points.imag) <= SAME_POINT and np.cos(first) > 0
+    if len(yaw) > 2:
+        meant = yaw[1:-1].any() or along_x
+    else:
+        meant = yaw[0] != 0 or (abs(wrapped(first)) < SAME_HEADING and (along_x or yaw[-1] != 0))
+    if meant:
         return yaw, first, float(yaw[-1])
     return None, first or start_yaw, float(yaw[-1]) or None
 

@@ -35,9 +35,12 @@ def along_path(
         first_yaw, last_yaw = 0.0, 0.0  # a file's zeros were written; a planner's were left
     else:
         yaw, first_yaw, last_yaw = meant_headings(points, yaw, ends.yaw)  # type: ignore[assignment]
-    yaw = None if yaw is None else np.unwrap(yaw, discont=np.pi + 1e-3)
+    is_hop = arc_lengths(points)[-1] < SHORT_HOP
+    if yaw is not None:
+        left_at_zero = is_hop and ends.yaw is not None and not yaw[:-1].any()
+        yaw = None if left_at_zero else np.unwrap(yaw, discont=np.pi + 1e-3)
     goal_yaw = last_yaw if ends.goal_yaw is None else ends.goal_yaw
-    path = _Path(points, yaw, wanted, goal_yaw, arc_lengths(points)[-1] < SHORT_HOP)
+    path = _Path(points, yaw, wanted, goal_yaw, is_hop)
     twist = np.array([ends.speed, ends.sideways, ends.turn_rate])
     start = np.array([points[0].real, points[0].imag, first_yaw or 0.0])
 

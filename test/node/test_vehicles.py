@@ -1,0 +1,166 @@
+"""The car and the omnidirectional base, with the shipped parameters, in the hands of a user."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from flawed_plants import lagged
+from flawed_vehicles import LOCK, WHEELBASE, arcs, off_path, three_point_turn
+from in_process import Bench, keeps_rates
+from machines import Robot, ns, path, place, straight
+
+from flat_control.messages.routes import read_path
+from flat_control.supervisor.offers import Outcome
+
+TURN = three_point_turn()
+ORBIT = np.array([(1 - math.cos(a), math.sin(a), -a) for a in np.linspace(0, math.pi, 61)])
+
+
+class Vehicle(Robot):
+    """Its commands lag by 50 ms. While `held`, its wheels do not roll."""
+
+    held, acting = False, ()
+
+    def advance(self, command, dt):
+        command = command or [0.0] * len(self.rates)
+        for _ in range(5):
+            self.acting, mean = lagged(self.acting or command, command, 0.05, dt / 5)
+            ahead, left, turn = np.multiply(self.twist(*mean), dt / 5 * (not self.held)).tolist()
+            sin, cos = math.sin(self.yaw + turn / 2), math.cos(self.yaw + turn / 2)
+            self.x += cos * ahead - sin * left
+            self.y += sin * ahead + cos * left
+            self.yaw += turn
+
+
+class Car(Vehicle):
+    model, rates, route = "car", (2, 3), TURN
+
+    def twist(self, speed, steering):
+        assert abs(steering) <= LOCK + 1e-9
+        return speed, 0.0, speed * math.tan(steering) / WHEELBASE
+
+
+class Omni(Vehicle):
+    model, rates, route = "omni_robot", (1, 1, 4), ORBIT
+
+    def twist(self, *command):
+        return command
+
+
+class Differential(Vehicle):
+    model, rates = "mobile_robot", (2, 8)
+
+    def twist(self, speed, turn_rate):
+        return speed, 0.0, turn_rate
+
+
+each_kind = pytest.mark.parametrize("kind", [Car, Omni])
+
+
+def with_headings(poses):
+    message = path(poses[:, :2])
+    for stamped, pose in zip(message.poses, poses, strict=True):
+        place(stamped.pose, *pose)
+    return message
+
+
+def under_way(kind, seconds):
+    bench = Bench.shipped(kind())
+    bench.send(with_headings(kind.route))
+    bench.run(seconds)
+    return bench
+
+
+def check_arrival(bench, goal, within=0.01):
+    bench.finish()
+    machine, supervisor = bench.machine, bench.supervisor
+    assert not supervisor.rejection and supervisor.controller.arrived, supervisor.reason
+    assert machine.distance_to(*goal[:2]) < within
+    assert len(goal) == 2 or abs(math.remainder(machine.yaw - goal[2], math.tau)) < 0.03
+
+
+@each_kind
+@pytest.mark.parametrize("seconds", [1.5, 3.3])
+def test_a_vehicle_that_is_held_goes_on_along_its_route(kind, seconds):
+    bench = under_way(kind, seconds)
+    bench.machine.held = True
+    bench.run(3)
+    bench.machine.held = False
+    check_arrival(bench, kind.route[-1])
+    assert off_path(np.array(bench.track), kind.route).max() < 0.02
+    assert keeps_rates(bench.commands, kind.rates) and bench.replays_exactly()
+
+
+@each_kind
+@pytest.mark.parametrize("seconds", [1.5, 3.3])
+def test_a_vehicle_goes_on_after_a_pause(kind, seconds):
+    bench = under_way(kind, seconds)
+    bench.tell("pause")
+    bench.run(2)
+    bench.tell("start")
+    check_arrival(bench, kind.route[-1])
+    assert off_path(np.array(bench.track), kind.route).max() < 0.02
+
+
+@each_kind
+def test_a_cancelled_vehicle_brakes_on_its_route(kind):
+    bench = under_way(kind, 1.5)
+    bench.send(path([]))
+    commands = bench.run(3)
+    assert not any(bench.machine.twist(*commands[-1])) and len(commands) < 45
+    assert off_path(np.array(bench.track), kind.route).max() < 0.01
+    assert keeps_rates(bench.commands, kind.rates)
+
+
+@each_kind
+def test_a_route_that_is_sent_again_and_again_is_driven_once(kind):
+    bench = under_way(kind, 0.0)
+    for second in range(1, 8):
+        bench.run(1)
+        bench.send(with_headings(kind.route + np.array([0.004 * (-1) ** second, 0, 0])))
+    check_arrival(bench, kind.route[-1])
+    assert off_path(np.array(bench.track), kind.route).max() < 0.02
+    once = under_way(kind, 0.0)
+    once.finish()
+    assert bench.now < once.now + 1.5
+
+
+@each_kind
+def test_a_new_plan_each_second_does_not_change_the_speed(kind):
+    bench = Bench.shipped(kind())
+    for second in range(6):
+        bench.send(path(arcs((4, (-1) ** second / 3), start=bench.machine.position())[:, :2]))
+        bench.run(1)
+    speeds = np.hypot(*np.diff(np.array(bench.track)[40:, :2], axis=0).T) / 0.05
+    assert speeds == pytest.approx(0.5, rel=0.1) and not bench.supervisor.rejection
+
+
+@pytest.mark.parametrize("kind", [Car, Omni, Differential])
+@pytest.mark.parametrize("goal", [(-2.0, 0.0, 3.0), (1.3, 1.2, 0.1)])
+def test_a_goal_is_reached_though_a_planner_keeps_drawing_straight_lines_to_it(kind, goal):
+    bench = Bench.shipped(machine := kind())
+    bench.send(path(straight((0, 0), (6, 0))))
+    bench.run(1.5)
+    first, outcome = np.array([machine.position(), goal]), None
+    while outcome != Outcome.ARRIVED:
+        count = 2 + int(machine.distance_to(*goal[:2]) / 0.05)
+        plan = path(straight(machine.position()[:2], goal[:2], count), goal_yaw=goal[2])
+        route = replace(read_path(plan), goal_yaw_meant=True)
+        ticket = bench.supervisor.offer(ns(bench.now), route, as_goal=True)
+        bench.run(1)
+        outcome = ticket.outcome
+        assert bench.now - 1000 < 25 and not bench.supervisor.rejection
+    check_arrival(bench, goal)
+    assert off_path(np.array(bench.track[30:]), first).max() < 0.45
+    assert keeps_rates(bench.commands, kind.rates) and bench.replays_exactly()
+
+
+def test_a_car_that_shunts_still_takes_a_path_that_goes_another_way():
+    bench = Bench.shipped(Car())
+    bench.send(path(straight((0, 0), (0, 4))))
+    bench.run(1.5)
+    detour = np.vstack([straight(bench.machine.position()[:2], (1, 2)), straight((1, 2), (0, 4))])
+    bench.send(path(detour))
+    check_arrival(bench, (0, 4))
+    assert max(x for x, _, _ in bench.track) > 0.8

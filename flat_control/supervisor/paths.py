@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from flat_control.control.rejoining import STANDING
 from flat_control.errors import BadReferenceError
 from flat_control.machines.machine import Machine
 from flat_control.messages.recordings import timed_path_reference
@@ -39,7 +40,7 @@ def path_reference(
         return timed_path_reference(route, needs, route.source), begin
 
     pose = situation.state
-    points = _ahead_of(route.points, pose)
+    points = _ahead_of(route.points, pose, complex(ahead, left))
     gap = math.dist(points[0, :2], pose[:2])
     if situation.again and gap > reach / 2:  # braking has taken the vehicle away from it
         points = np.vstack([[*pose[:2], *points[0, 2:]], points])
@@ -56,7 +57,7 @@ def too_far(distance: float, reach: float) -> BadReferenceError:
 
 
 @np.errstate(all="ignore")  # a path that overflows is refused later, with the reason
-def _ahead_of(points: np.ndarray, pose: Sequence[float]) -> np.ndarray:
+def _ahead_of(points: np.ndarray, pose: Sequence[float], velocity: complex) -> np.ndarray:
     """The path from where it passes the vehicle, which has moved on since the plan was made."""
     if len(points) < 2:
         return points
@@ -64,9 +65,14 @@ def _ahead_of(points: np.ndarray, pose: Sequence[float]) -> np.ndarray:
     lengths = np.hypot(*legs.T)
     along = np.clip((legs * to_vehicle).sum(axis=1) / np.maximum(lengths**2, 1e-18), 0, 1)
     distance = np.hypot(*(to_vehicle - along[:, None] * legs).T)
-    leg = _best_pass(distance, lengths, _headings(points, legs) - pose[2])
+    # Just past a cusp the way there is as near as the way on, and heads alike.
+    forth = (legs @ [1, -1j] * velocity * np.exp(1j * pose[2])).real
+    against = forth < -STANDING * lengths
+    leg = _best_pass(distance, lengths, _headings(points, legs) - pose[2], against)
     start = points[leg].copy()
     start[:2] += along[leg] * legs[leg]
+    if len(start) == 3 and start[2]:  # else it may be unset
+        start[2] += along[leg] * wrapped(points[leg + 1, 2] - start[2])
     return np.vstack([start, points[leg + 1 :]])
 
 
@@ -77,7 +83,9 @@ def _headings(points: np.ndarray, legs: np.ndarray) -> np.ndarray:
     return np.arctan2(legs[:, 1], legs[:, 0])
 
 
-def _best_pass(distance: np.ndarray, lengths: np.ndarray, off_heading: np.ndarray) -> int:
+def _best_pass(
+    distance: np.ndarray, lengths: np.ndarray, off_heading: np.ndarray, against: np.ndarray
+) -> int:
     """Of the legs that are nearer than their neighbours, the one that the vehicle is on."""
     around = np.pad(distance, 1, constant_values=np.inf)
     passes = np.flatnonzero((distance <= around[:-2] + 1e-9) & (distance <= around[2:] + 1e-9))
@@ -85,7 +93,7 @@ def _best_pass(distance: np.ndarray, lengths: np.ndarray, off_heading: np.ndarra
         return 0
     before = np.cumsum(lengths) - lengths
     # At its start a path may well begin with a turn.
-    turn = np.abs(wrapped(off_heading[passes])) * (before[passes] > LAP)
+    turn = (np.abs(wrapped(off_heading)) + np.pi * against)[passes] * (before[passes] > LAP)
     misfit = distance[passes] + WRONG_WAY * turn
     best = passes[np.argmax(misfit <= misfit.min() + SAME_DISTANCE)]
     first, left = passes[0], lengths[best:].sum() - lengths[best]

@@ -137,6 +137,17 @@ def test_a_new_plan_each_second_does_not_change_the_speed(kind):
 
 
 @pytest.mark.parametrize("kind", [Car, Omni, Differential])
+def test_plans_that_begin_at_a_noisy_pose_do_not_change_the_speed(kind):
+    bench, route = Bench.shipped(machine := kind()), arcs((1.5, 0), (2, 0.6), (1, 0))
+    for error in np.random.default_rng(0).normal(0, (0.005, 0.005, 0.02), (6, 3)):
+        passed = np.hypot(*(route[:, :2] - machine.position()[:2]).T).argmin()
+        bench.send(with_headings(np.vstack([machine.position() + error, route[passed + 1 :]])))
+        bench.run(1)
+    speeds = np.hypot(*np.diff(np.array(bench.track)[40:, :2], axis=0).T) / 0.05
+    assert speeds == pytest.approx(0.5, rel=0.1)
+
+
+@pytest.mark.parametrize("kind", [Car, Omni, Differential])
 @pytest.mark.parametrize("goal", [(-2.0, 0.0, 3.0), (1.3, 1.2, 0.1)])
 def test_a_goal_is_reached_though_a_planner_keeps_drawing_straight_lines_to_it(kind, goal):
     bench = Bench.shipped(machine := kind())

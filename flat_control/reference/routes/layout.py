@@ -22,6 +22,7 @@ NOISY_CORNER = np.radians(110)
 CUSP = np.radians(150)
 SHORTEST_REVERSAL = 0.15  # m; a shorter leg is a planner's hiccup, not a change of gear
 SAME_HEADING = 0.15  # rad
+LARGEST_JOG = 0.03  # m
 CREEP = 0.02  # m/s where a file asks for no speed at all
 GRID_STEP = 0.02  # m
 MAX_GRID = 1_000_000  # points, beyond those that the bends need
@@ -67,6 +68,26 @@ def meant_headings(
     if meant:
         return yaw, first, float(yaw[-1])
     return None, first or start_yaw, float(yaw[-1]) or None
+
+
+def in_line(points: Array) -> Array:
+    """The path, with its first point put in line with the next ones if it is only a little off.
+
+    A planner begins a smooth path at the pose that it measured. To swerve for those millimetres the
+    vehicle would have to brake, whereas feedback closes them unnoticed.
+    """
+    along = arc_lengths(points[:100])
+    near = np.flatnonzero((along > 0) & (along <= DENSE))
+    if len(np.unique(along[near])) < 4 or along[1] < SAME_POINT:
+        return points
+    # The first step's own length is off too, so it is measured along the second.
+    second = points[near[1]] - points[near[0]]
+    first = ((points[0] - points[near[0]]) * np.exp(-1j * np.angle(second))).real
+    parabola = np.polyfit(along[near] - along[near[0]], points[near] - points[0], 2)
+    misfit = np.polyval(parabola, along[near] - along[near[0]]) - (points[near] - points[0])
+    offset = np.polyval(parabola, first)
+    is_jog = 4 * np.abs(misfit).max() < abs(offset) < LARGEST_JOG and first < 0
+    return np.r_[points[0] + offset, points[1:]] if is_jog else points
 
 
 def given_gears(

@@ -21,6 +21,7 @@ from flat_control.reference.routes.layout import (
     check_stops,
     curve_along,
     given_gears,
+    in_line,
     meant_headings,
     stops_and_gears,
     wanted_speeds,
@@ -48,6 +49,8 @@ def timed_path(
     start_speed = given_ends.speed
     yaw, first_yaw, last_yaw = meant_headings(points, yaw, given_ends.yaw)
     last_yaw = last_yaw if given_ends.goal_yaw is None else given_ends.goal_yaw
+    if abs(start_speed) > CREEP:
+        points = in_line(points)
     kept, scatter = distinct_points(points)
     if len(kept) == 1:
         headings = [first_yaw or 0.0, *([] if yaw is None else yaw), last_yaw or 0.0]

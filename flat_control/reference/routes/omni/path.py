@@ -6,9 +6,16 @@ import numpy as np
 
 from flat_control.reference.motion import Array, Motion, arc_lengths, in_sequence, standing, wrapped
 from flat_control.reference.needs import Ends, Needs
-from flat_control.reference.routes.layout import CREEP, check_stops, meant_headings, wanted_speeds
+from flat_control.reference.routes.layout import (
+    CREEP,
+    check_stops,
+    in_line,
+    meant_headings,
+    wanted_speeds,
+)
 from flat_control.reference.routes.omni.stretches import LEVER, Stretch, driving, turning
 from flat_control.reference.routes.omni.timing import Allowance, body_steps, braking, driven
+from flat_control.reference.routes.polyline import DENSE, SAME_POINT
 
 SHORT_HOP = 0.3  # m; it does not turn to face along a shorter path
 TURN_ON_THE_WAY = np.pi / 4  # a base that stands turns on the spot by more than this
@@ -38,7 +45,10 @@ def along_path(
     is_hop = arc_lengths(points)[-1] < SHORT_HOP
     if yaw is not None:
         left_at_zero = is_hop and ends.yaw is not None and not yaw[:-1].any()
-        yaw = None if left_at_zero else np.unwrap(yaw, discont=np.pi + 1e-3)
+        unset = left_at_zero or _point_at_the_next(points, yaw)
+        yaw = None if unset else np.unwrap(yaw, discont=np.pi + 1e-3)
+    if np.hypot(ends.speed, ends.sideways) > CREEP:
+        points, yaw = in_line(points), None if yaw is None else _first_in_line(points, yaw)
     goal_yaw = last_yaw if ends.goal_yaw is None else ends.goal_yaw
     path = _Path(points, yaw, wanted, goal_yaw, is_hop)
     twist = np.array([ends.speed, ends.sideways, ends.turn_rate])
@@ -56,6 +66,20 @@ def along_path(
     check_stops(len(stretches), source)
     motions += [driven(stretch, allowance) for stretch in stretches]
     return in_sequence(motions) if motions else standing(start)
+
+
+def _point_at_the_next(points: Array, yaw: Array) -> bool:
+    """Headings that a planner took from its steps say nothing new, and jump as its grid does."""
+    steps = np.diff(points)[1:]
+    return len(steps) > 2 and bool(np.all(np.abs(wrapped(np.angle(steps) - yaw[1:-1])) < 1e-3))
+
+
+def _first_in_line(points: Array, yaw: Array) -> Array:
+    """A planner's first heading is the base's own, which `_turned_on_the_way` takes up gently."""
+    steps = np.abs(np.diff(points[:3]))
+    if len(steps) < 2 or not SAME_POINT < steps.min() <= steps.max() < DENSE:
+        return yaw
+    return np.r_[yaw[1] - (yaw[2] - yaw[1]) * min(steps[0] / steps[1], 2.0), yaw[1:]]
 
 
 def _stretches(

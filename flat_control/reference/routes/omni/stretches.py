@@ -19,7 +19,8 @@ from flat_control.reference.routes.polyline import DENSE, SAME_POINT, distinct_p
 from flat_control.reference.spline_fit import fit_spline
 
 LEVER = 0.3  # m that count as much as a radian
-EXACT = 1e-6  # rad of noise in the headings, below which they are interpolated
+EXACT = 1e-6  # rad of noise in the headings, below which there is none
+BLUR = 0.08  # m to either side
 
 
 class Stretch(NamedTuple):
@@ -86,7 +87,7 @@ def _stretch(points: Array, yaw: Array | None, speeds: Array, detail: Detail) ->
         near = np.interp(where, grid, directions)
         return near + wrapped(np.angle(curve(where, 1)) - near)
 
-    heading = ahead if yaw is None else _headings(given, yaw, detail.scatter)
+    heading = ahead if yaw is None else _headings(given, yaw)
 
     def poses(where: Array) -> Array:
         positions = curve(where, 0)
@@ -95,12 +96,20 @@ def _stretch(points: Array, yaw: Array | None, speeds: Array, detail: Detail) ->
     return Stretch(poses, grid, np.sqrt(np.interp(grid, given, speeds**2)))
 
 
-def _headings(along: Array, yaw: Array, scatter: float) -> Callable[[Array], Array]:
-    """Through exact headings without overshoot, and past noisy ones as smoothly as they allow."""
-    # Headings that a planner took from its grid are as rough as the grid.
-    deviation = np.maximum(noise(along, yaw), scatter / LEVER)
-    if deviation.max() < EXACT or np.median(np.diff(along)) > DENSE:
+def _headings(along: Array, yaw: Array) -> Callable[[Array], Array]:
+    """Past noisy headings as smoothly as they allow, and through others without overshoot."""
+    if np.median(np.diff(along)) > DENSE:
         return PchipInterpolator(along, yaw)
-    deviation = np.maximum(deviation, EXACT)
-    spline = fit_spline(along, yaw[:, None], deviation, degree=3, quiet=2, pinned=True)
-    return lambda where: spline(where)[:, 0]
+    if (deviation := noise(along, yaw)).min() > EXACT:
+        spline = fit_spline(along, yaw[:, None], deviation, degree=3, quiet=2, pinned=True)
+        return lambda where: spline(where)[:, 0]
+    # A mean over a short way spreads a sudden change of the turn rate, for which it would brake.
+    # The way shrinks towards the ends, whose headings are kept.
+    integral = PchipInterpolator(along, yaw - yaw[0]).antiderivative()
+
+    def mean(where: Array) -> Array:
+        reach = BLUR * np.tanh(where / BLUR) * np.tanh((along[-1] - where) / BLUR)
+        reach = np.maximum(reach, 1e-5)
+        return yaw[0] + (integral(where + reach) - integral(where - reach)) / (2 * reach)
+
+    return mean

@@ -48,7 +48,7 @@ class Arrival:
         if self.parking is None:
             self.parking = Parking(
                 machine.freedom(drive.input_limits),
-                tolerance=settings.goal_tolerance[0],
+                tolerance=settings.goal_tolerance,
                 patience=settings.patience,
                 cruise=self._cruise,
                 gain=self._gain,

@@ -55,14 +55,10 @@ class Drive:
         self._learner = Learner(plant.machine.twist, timeline) if learns else None
         self._lesson: list[float] = []
         self._adopt(timeline.delay, *timeline.gains)
+        self.drift = self._estimator.drift  # with `integral`, what the model misses in a second
         self.command: tuple[float, ...]
         self.given: Sequence[float]
         self.saturated: bool
-
-    @property
-    def drift(self) -> Sequence[float] | None:
-        """With `integral`, what the model misses in a second."""
-        return self._estimator.drift
 
     def steady_command(self, inputs: Sequence[float]) -> tuple[float, ...]:
         """The command that holds these inputs."""
@@ -99,7 +95,7 @@ class Drive:
 
     def predict(self, t: float, state: Vector, age: float) -> Vector:
         """The state at `t + lead_time`, from one that was measured at `t - age`."""
-        if not (self._estimates or self.lead_time) and abs(age) <= self._negligible:
+        if not (self._estimates or self.lead_time) and -self._negligible <= age <= self._negligible:
             return state
         timeline, estimator = self._timeline, self._estimator
         if self._learner and t - age >= self._learner.due:

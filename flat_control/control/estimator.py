@@ -1,7 +1,6 @@
 """Learns from how each measured state differs from its prediction."""
 
 import math
-from collections.abc import Sequence
 from copy import copy
 from itertools import repeat
 
@@ -63,7 +62,7 @@ class Estimator:
         self._minus, self._plus = plant.geometry.minus, plant.geometry.plus
         self._bandwidth = bandwidth
         self._longest_gap = max(LONGEST_GAP, 3 * plant.sample_time)
-        self.drift: Sequence[float] | None = [0.0] * len(plant.law.states) if integral else None
+        self.drift = [0.0] * len(plant.law.states) if integral else None  # changed in place
         self._channels = [_Channel() for _ in plant.law.states] if filtered else []
         self._count = 0
         self._time = -math.inf
@@ -81,7 +80,7 @@ class Estimator:
     def take_over(self, previous: "Estimator") -> None:
         """What it has learned of the drift and the noise."""
         if self.drift and previous.drift:
-            self.drift = previous.drift
+            self.drift[:] = previous.drift
         if self._channels and previous._channels:
             self._channels, self._count = list(map(copy, previous._channels)), previous._count
 
@@ -100,7 +99,7 @@ class Estimator:
                     -math.expm1(-DRIFT_RATE * step) / dt,
                     self._lasting(corrections, step),
                 )
-                self.drift = [d + gain * c for d, c in zip(self.drift, lasting, strict=True)]
+                self.drift[:] = [d + gain * c for d, c in zip(self.drift, lasting, strict=True)]
         elif abs(dt) < 1e-9 and measured == self._measured:
             return self._estimate
         else:

@@ -2,13 +2,14 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
-from operator import add, mul, sub
+from collections.abc import Callable, Sequence
+from operator import add, itemgetter, mul, sub
 
 from flat_control.control.eta import Eta
 from flat_control.control.history import History, RewoundHistory
 from flat_control.law.lambdify import ARITHMETIC_FAULTS
 from flat_control.limits import Limits
+from flat_control.machines.gauge import Row
 from flat_control.machines.geometry import Cartesian, Vector
 from flat_control.machines.plant import Plant
 from flat_control.planning.plan import Plan
@@ -35,6 +36,11 @@ class Feedback(ABC):
         program = law.programs["flat_output"]
         looks_ahead = program.reads(program.arguments["future"])
         self._inputs_ahead = law.look_ahead + max(law.R) + 1 if looks_ahead else 0
+        # Where the flat output is some of the states, picking them is much quicker than a call.
+        states, outputs = list(program.arguments["state"]), program.results["outputs"]
+        places = [states.index(output) for output in outputs if output in states]
+        picked = len(places) == len(outputs) > 1 and not program.steps
+        self._outputs: Callable[[Vector], Vector] | None = itemgetter(*places) if picked else None
         self.gauge = plant.machine.gauge(plant, limits, plan.bandwidth, max_error)
         self.weight = 1.0
         self.row = plan.row(0)
@@ -62,14 +68,14 @@ class Feedback(ABC):
         """Steer about this feedforward. η looks ahead at the plan's own pace, so it gives way."""
         self.row = self.row._replace(command=list(command), trust=0.0)
         self.gauge.locate(state, self.row)
-        self.gauge.measure(self._outputs)
+        self.gauge.measure(self._outputs or self._computed_outputs)
 
     def sent(self, command: Sequence[float]) -> None:
         if self._history:
             model_command = list(map(sub, command, self.row.command_defect))
             self._history.sent(self._model_state, model_command, self.row)
 
-    def _outputs(self, state: Vector) -> Vector:
+    def _computed_outputs(self, state: Vector) -> Vector:
         future: list[float] = []
         if self._inputs_ahead:
             for sample in range(self._k, self._k + self._inputs_ahead):
@@ -92,7 +98,7 @@ class ExactFeedback(Feedback):
         self._model_state = state
         if self._history:
             self._history.step_to(tick, k, state)
-        return self.gauge.measure(self._outputs)
+        return self.gauge.measure(self._outputs or self._computed_outputs)
 
     def command(self) -> Sequence[float]:
         if self._history:
@@ -120,14 +126,14 @@ class BlendedFeedback(Feedback):
         self._model_state = self.gauge.locate(state, row)
         if self._history:
             self._history.step_to(tick, k, self._model_state)
-        return self.gauge.measure(self._outputs)
+        return self.gauge.measure(self._outputs or self._computed_outputs)
 
     def command(self) -> Sequence[float]:
         row, gauge = self.row, self.gauge
         trust = row.trust
         if gauge.deviation > gauge.reach:
             trust *= gauge.approach()
-        by_eta, health = self._ask_eta() if trust else ((), -1.0)
+        by_eta, health = self._ask_eta(row) if trust else ((), -1.0)
 
         # η gives way at once but returns slowly, so noise cannot make the two laws chatter.
         ceiling = self._ceiling + self._rise
@@ -144,9 +150,8 @@ class BlendedFeedback(Feedback):
         self.weight = weight
         return [r + weight * (e - r) for e, r in zip(by_eta, regular, strict=True)]
 
-    def _ask_eta(self) -> tuple[Sequence[float], float]:
+    def _ask_eta(self, row: Row) -> tuple[Sequence[float], float]:
         """Its command, and its health: 1 or more with sound pivots, 0 or less with weak ones."""
-        row = self.row
         try:
             if self._history:
                 self._history.prepare(self._k, self._model_state, row)

@@ -93,8 +93,9 @@ class Tracker:
         T, feedback, drive, pace = self._T, self.feedback, self.drive, self.pace
         # 1. The plan's sample k at which this command will act, and how late after it.
         acts = t + drive.lead_time - self._schedule.first
-        tick = round(acts / T)
-        k = round((acts - pace.waited) / T)
+        k = tick = round(acts / T)
+        if pace.waited:
+            k = round((acts - pace.waited) / T)
         late = acts - pace.waited - k * T
         last = self._plan.last
         ended, outside = k >= last, not 0 <= k < last
@@ -113,15 +114,16 @@ class Tracker:
             state, extra = self._offset_by_drift(k, state, extra)
 
         # 3. Its error.
-        self.distance = feedback.locate(max(tick, 0), k, state)
+        self.distance = feedback.locate(tick if tick > 0 else 0, k, state)
         if self.resting:
             return drive.send(t, self._at_rest(ended, dt), dt)
         self.arrival.parking = None
         if self.distance > self._max_error:
             raise self._too_far(t)
-        if abs(feedback.gauge.deviation - self._last_deviation) > self._jump:
+        deviation = feedback.gauge.deviation
+        if abs(deviation - self._last_deviation) > self._jump:
             self._ease()
-        self._last_deviation = feedback.gauge.deviation
+        self._last_deviation = deviation
 
         # 4. The pace, and the law's command at that pace.
         if not pace.free:

@@ -15,6 +15,8 @@ IN_VAIN, BOOST = 1.5, 2.5
 # Past this many times the first creeping speed, each move is a pulse of some size. The band then
 # grows, and the speed shrinks, by these smaller factors, or the last pulse would be left undone.
 PULSING, FINE_STEPS = 8.0, (1.15, 1.3)
+# An error that has been within this part of `goal_tolerance` for so many seconds is left alone.
+GOOD_ENOUGH, LINGERING = 0.35, 1.5
 MOST_DETOURS = 2
 NEXT_LEG = {"close in": "aim", "aim": "drive", "drive": "close in"}
 
@@ -38,8 +40,9 @@ class _Axis:
     nothing; that widens the band only once the creeping speed can grow no more.
     """
 
-    def __init__(self, scale: _Scale, gain: float, lead_time: float) -> None:
+    def __init__(self, scale: _Scale, gain: float, lead_time: float, tolerance: float) -> None:
         self._band, self._creep, self._top = scale
+        self._enough, self._lingered = GOOD_ENOUGH * tolerance, 0.0
         self._pulsing = PULSING * scale.creep
         self._gain, self._window = gain, STUCK_TIME + lead_time
         self._side = self._last_way = 0.0  # the side is 0 within the band
@@ -47,6 +50,9 @@ class _Axis:
         self._asked = self._largest = 0.0  # since the error last changed its sign
 
     def speed(self, error: float, dt: float) -> float:
+        self._lingered += dt * (abs(error) < self._enough)
+        if self._lingered > LINGERING:
+            self._band = max(self._band, self._enough)
         side = self._side_of(error)
         turned = side * self._last_way < 0
         if turned or (side and not self._side and self._creep >= self._top):
@@ -98,7 +104,7 @@ class Parking:
         self,
         freedom: Freedom,
         *,
-        tolerance: float,
+        tolerance: Sequence[float],
         patience: float,
         cruise: float,
         gain: float,
@@ -126,7 +132,7 @@ class Parking:
         errors = zip(self._axes, self._errors(goal), strict=True)
         twist = [axis.speed(error, dt) for axis, error in errors]
         self._quiet = 0.0 if any(twist) else self._quiet + dt
-        needs_detour = self._detours_left and math.hypot(goal[0], goal[1]) > self._tolerance
+        needs_detour = self._detours_left and math.hypot(goal[0], goal[1]) > self._tolerance[0]
         self.still = self._leg == "close in" and not (any(twist) or needs_detour)
         if self._quiet >= DWELL + self._lead_time:
             self.settled = self.still
@@ -136,7 +142,11 @@ class Parking:
 
     def _begin(self, leg: str) -> None:
         scales = self._distance, self._distance, AIM if leg == "aim" else ANGLE
-        self._axes = [_Axis(scale, self._gain, self._lead_time) for scale in scales]
+        tolerances = self._tolerance[0], self._tolerance[0], self._tolerance[-1]
+        self._axes = [
+            _Axis(scale, self._gain, self._lead_time, tolerance)
+            for scale, tolerance in zip(scales, tolerances, strict=True)
+        ]
         self._leg, self._quiet = leg, 0.0
 
     def _errors(self, goal: Vector) -> tuple[float, float, float]:

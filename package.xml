@@ -35,8 +35,13 @@
   <exec_depend>sensor_msgs</exec_depend>
   <exec_depend>std_msgs</exec_depend>
   <exec_depend>std_srvs</exec_depend>
-  <exec_depend>tf2_ros_py</exec_depend>
+  <exec_depend>tf2_msgs</exec_depend>
   <exec_depend>trajectory_msgs</exec_depend>
+
+  <!-- Only for the actions, and for a car's drive messages. -->
+  <exec_depend>ackermann_msgs</exec_depend>
+  <exec_depend>control_msgs</exec_depend>
+  <exec_depend>nav2_msgs</exec_depend>
 
   <!-- Only for gazebo.launch.py. -->
   <exec_depend>ros_gz_bridge</exec_depend>

@@ -36,6 +36,10 @@ class TooFastError(BadReferenceError):
         self.factor = factor
 
 
+class FrameError(BadReferenceError):
+    """No usable transform joins a path's frame to the state's."""
+
+
 class ControlError(FlatControlError):
     """A control step has no trustworthy command."""
 

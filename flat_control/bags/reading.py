@@ -150,8 +150,11 @@ class Bag:
 @cache
 def _decoder(ros1: bool) -> Callable[[bytes, str], Any]:
     """Only standard types are read, so the bag's own definitions, sound or not, are not needed."""
-    from rosbags.typesys import Stores, get_typestore
+    from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 
     if ros1:
-        return get_typestore(Stores.ROS1_NOETIC).deserialize_ros1
+        store = get_typestore(Stores.ROS1_NOETIC)
+        transforms = "geometry_msgs/TransformStamped[] transforms"  # the library lacks this one
+        store.register(get_types_from_msg(transforms, "tf2_msgs/msg/TFMessage"))
+        return store.deserialize_ros1
     return get_typestore(Stores.ROS2_JAZZY).deserialize_cdr

@@ -33,6 +33,11 @@ class JointWiring(Wiring):
     def output_joints(self) -> tuple[str, ...]:
         return tuple(self.joints.name_of.get(name, name) for name in self.law.outputs)
 
+    @property
+    def slots_by_name(self) -> dict[str, tuple[int, int | None]]:
+        namings = self.joints.name_of, self.joints.names
+        return {k: v for names in namings for k, v in zip(names, self.joint_slots, strict=True)}
+
     def defaults(self) -> dict[str, Any]:
         return {"joints": self.joints.names}
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
-from flat_control.errors import BadReferenceError
+from flat_control.errors import FrameError
 from flat_control.messages.fields import frame_of, stamp_of
 from flat_control.messages.routes import Route
 
@@ -64,7 +64,7 @@ class FrameTree:
         return any(link.parent == other for link in self._upwards(frame))
 
     def place(self, frame: str, within: str) -> Placement | None:
-        """None if nothing joins the two. Raises BadReferenceError if they share no floor."""
+        """None if nothing joins the two. Raises FrameError if they share no floor."""
         up, down = self._upwards(frame), self._upwards(within)
         if (up[-1].parent if up else frame) != (down[-1].parent if down else within):
             return None
@@ -81,7 +81,7 @@ class FrameTree:
             shifted = [a - b for a, b in zip(position, link.translation, strict=True)]
             position, rotation = _turned(back, shifted), _product(back, rotation)
         if math.hypot(*rotation[:2]) > _MOST_TILT:
-            raise BadReferenceError(f"the frame '{frame}' is tilted against '{within}'")
+            raise FrameError(f"the frame '{frame}' is tilted against '{within}'")
         yaw = math.remainder(2 * math.atan2(rotation[2], rotation[3]), math.tau)
         stamp = min((link.stamp for link in up + down if link.stamp), default=0)
         return Placement(stamp, position[0], position[1], yaw)

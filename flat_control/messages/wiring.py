@@ -42,6 +42,11 @@ class Wiring(ABC):
         """Each flat output's name in messages, where they name joints."""
         return None
 
+    @property
+    def slots_by_name(self) -> dict[str, tuple[int, int | None]]:
+        """`joint_slots`, under each joint's name in messages and in the model."""
+        return {}
+
     @abstractmethod
     def defaults(self) -> dict[str, Any]:
         """The values in force of those options whose default depends on the machine."""

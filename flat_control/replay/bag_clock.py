@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from flat_control.bags.reading import Bag, Message, Topic
 from flat_control.messages.fields import SECOND, stamp_of
 from flat_control.replay.bag_commands import RecordedCommands
+from flat_control.replay.bag_frames import RecordedFrames
 from flat_control.replay.witness import Witness
 from flat_control.report.run import Step
 from flat_control.supervisor.safety import Command
@@ -28,6 +29,7 @@ class Player:
 
     def __init__(self, supervisor: Supervisor, witness: Witness) -> None:
         self._supervisor, self._witness = supervisor, witness
+        self._frames = RecordedFrames(supervisor)
         self._now: int | None = None
         self._offset = 0  # of the clock from the recorder's
         self._first_tick: int | None = None
@@ -42,15 +44,19 @@ class Player:
         commands: RecordedCommands | None,
         wait_for_command: bool,
     ) -> Iterator[Step]:
-        topics = {states, plans, commands.topic if commands else None}
+        frames = self._frames.topics(bag, states, plans) if plans else []
+        topics = {states, plans, commands.topic if commands else None, *frames}
         for message in bag.messages(*filter(None, topics)):
             if message.topic == states.name:
                 yield from self._take_state(message)
             elif plans and message.topic == plans.name:
                 yield from self._tick_until((self._now or 0) + 1)
-                self._supervisor.receive_reference(self._now or 0, message.content)
+                self._frames.take_plan(message.content)
+            elif any(message.topic == topic.name for topic in frames):
+                self._frames.take_transforms(self._now or 0, message)
             if self._now is None:
                 continue
+            self._frames.offer(self._now)
             if commands and message.topic == commands.topic.name:
                 self._start(commands.add(message.received + self._offset, message.content))
             elif not wait_for_command:

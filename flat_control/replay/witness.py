@@ -31,14 +31,16 @@ class Witness:
         self.start = now if self.start is None else self.start
         t = (now - self.start) / SECOND
         self._note_changes(supervisor, t)
-        controller = supervisor.controller
+        controller, state, senses = supervisor.controller, supervisor.state, supervisor.senses
+        if state and not senses.is_lost(supervisor.frame):
+            state = tuple(senses.state(supervisor.frame))  # beside its reference
         if supervisor.mode != "tracking" or controller is None:
-            return Step(t, supervisor.state, command, active_law=supervisor.mode, recorded=recorded)
+            return Step(t, state, command, active_law=supervisor.mode, recorded=recorded)
         self.has_tracked, status = True, controller.status
         self._reference = self._reference or controller.reference
         return Step(
             t,
-            supervisor.state,
+            state,
             command,
             controller.reference_state(controller.reference_time - supervisor.age),
             status.reference_command,

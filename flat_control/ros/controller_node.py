@@ -32,7 +32,9 @@ _SUCCESS = TransitionCallbackReturn.SUCCESS
 class ControllerNode(LifecycleNode):
     def __init__(self) -> None:
         super().__init__(NODE_NAME)
+        # First, for Kilted also destroys a node whose construction has failed.
         self._loop: ControlLoop | None = None
+        self._lasting: set[Any] = set()
         self._active = self._shut_down = False
         self._failure = self._logged_limits = ""
         self._shown: Settings | None = None
@@ -67,13 +69,13 @@ class ControllerNode(LifecycleNode):
     def on_activate(self, state: LifecycleState) -> TransitionCallbackReturn:
         assert self._loop is not None
         self._active = True
-        self._loop.tell(self._loop.supervisor.start)
+        self._loop.activate()
         return _SUCCESS
 
     def on_deactivate(self, state: LifecycleState) -> TransitionCallbackReturn:
         assert self._loop is not None
         self._active = False
-        self._loop.tell(self._loop.supervisor.release)
+        self._loop.deactivate()
         return _SUCCESS
 
     def on_cleanup(self, state: LifecycleState) -> TransitionCallbackReturn:

@@ -1,4 +1,4 @@
-"""The few fields of a state message that matter, straight from its bytes.
+"""The few fields that matter of states and transforms, straight from their messages' bytes.
 
 rclpy would build all of an Odometry, covariances and all, in more time than the control step takes.
 """
@@ -12,6 +12,8 @@ from rclpy.serialization import deserialize_message
 from sensor_msgs.msg import JointState
 
 from flat_control.errors import StateError
+from flat_control.messages.fields import SECOND
+from flat_control.messages.transforms import Transform, read_transforms
 
 # CDR: after these two bytes and two of options, each number is aligned to its own size.
 _LITTLE_ENDIAN_CDR = b"\x00\x01"
@@ -58,6 +60,25 @@ class StateDecoder:
         message.name = names
         message.position, at = _doubles(data, at)
         message.velocity, at = _doubles(data, at)
+
+
+def decode_transforms(data: bytes, kind: Any) -> list[Transform]:
+    """Of a TFMessage, which is `kind`. Raises ValueError if it is damaged."""
+    try:
+        if not data.startswith(_LITTLE_ENDIAN_CDR):
+            return read_transforms(deserialize_message(data, kind))
+        (count, at), found = _count(data, 4), []
+        for _ in range(count):
+            seconds, nanoseconds = _STAMP(data, at)
+            parent, at = _text(data, at + 8)
+            child, at = _text(data, at)
+            at += (4 - at) % 8
+            pose, at = _POSE(data, at), at + 56
+            names = parent.lstrip("/"), child.lstrip("/")
+            found.append(Transform(seconds * SECOND + nanoseconds, *names, pose[:3], pose[3:]))
+    except (struct.error, RuntimeError) as error:
+        raise ValueError(error) from None
+    return found
 
 
 def _count(data: bytes, at: int) -> tuple[int, int]:

@@ -1,58 +1,58 @@
-"""Bringing a path into the state's frame, with tf2 where that is installed."""
+"""/tf and /tf_static, heard only once a path needs them, for they are costly to hear."""
 
-import math
 import time
-from dataclasses import replace
-from typing import Any
+from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
 
 from rclpy.node import Node
-from rclpy.time import Time
+from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 
-from flat_control.errors import BadReferenceError
-from flat_control.messages.fields import yaw_of
+from flat_control.errors import FrameError, SettingsError
 from flat_control.messages.routes import Route
+from flat_control.ros.decoding import decode_transforms
+from flat_control.ros.message_classes import message_class
+from flat_control.supervisor.locator import Locator
+from flat_control.supervisor.supervisor import Supervisor
 
-# A new listener must first discover the publishers of /tf.
+# A new listener must first discover the publishers.
 _PATIENCE_SECONDS = 5.0
+_TOPICS = {
+    "/tf": QoSProfile(depth=100, reliability=ReliabilityPolicy.BEST_EFFORT),
+    "/tf_static": QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL),
+}
 
 
-class Frames:
-    """Listens to /tf only once a path needs it, for that topic is costly to hear."""
+class FrameListener:
+    def __init__(self, node: Node, supervisor: Supervisor, now: Callable[[], int]) -> None:
+        self._node, self._locator, self._now = node, Locator(supervisor), now
+        self._listening = False
+        # Not for each route: a planner replaces one that waits before its patience can run out.
+        self._missing: dict[str, float] = {}
 
-    def __init__(self, node: Node) -> None:
-        self._node = node
-        self._listener: Any = None
-        self._missing_since: float | None = None
+    def admit(self, route: Route) -> Route | None:
+        """None while its transform may yet arrive. Raises FrameError."""
+        if self._locator.is_needed_for(route) and not self._listening:
+            self._listen(route)
+        if admitted := self._locator.admit(self._now(), route):
+            self._missing = {}
+            return admitted
+        since = self._missing.get(route.frame, time.monotonic())
+        self._missing = {route.frame: since}
+        if time.monotonic() - since > _PATIENCE_SECONDS:
+            raise FrameError(self._locator.complaint(route))
+        return None
 
-    def transform(self, route: Route, frame: str) -> Route | None:
-        """None while the transform may yet arrive."""
-        if not (route.frame and frame) or route.frame == frame:
-            return route
-        mismatch = f"the path is in frame '{route.frame}', the state in '{frame}'"
+    def _listen(self, route: Route) -> None:
         try:
-            import tf2_ros
-        except ImportError:
-            raise BadReferenceError(f"{mismatch}, and tf2_ros is not installed") from None
-        if self._listener is None:
-            self._listener = tf2_ros.TransformListener(tf2_ros.Buffer(), self._node)
-        try:
-            pose = self._listener.buffer.lookup_transform(frame, route.frame, Time()).transform
-        except tf2_ros.TransformException as error:
-            self._missing_since = self._missing_since or time.monotonic()
-            if time.monotonic() - self._missing_since < _PATIENCE_SECONDS:
-                return None
-            self._missing_since = None
-            raise BadReferenceError(f"{mismatch}: {error}") from None
-        self._missing_since = None
-        if not math.hypot(pose.rotation.x, pose.rotation.y) < 0.1:
-            raise BadReferenceError(f"{mismatch}, and one is tilted against the other")
-        return _moved(route, frame, pose.translation.x, pose.translation.y, yaw_of(pose.rotation))
+            kind = message_class("tf2_msgs/msg/TFMessage")
+        except SettingsError as error:
+            raise FrameError(f"{self._locator.complaint(route)}: {error}") from None
+        for topic, qos in _TOPICS.items():
+            hear = partial(self._hear, kind, topic == "/tf_static")
+            self._node.create_subscription(kind, topic, hear, qos, raw=True)
+        self._listening = True
 
-
-def _moved(route: Route, frame: str, x: float, y: float, yaw: float) -> Route:
-    """The path in `frame`, where its own frame has this pose."""
-    cos, sin = math.cos(yaw), math.sin(yaw)
-    points = route.points.copy()
-    points[:, :2] = points[:, :2] @ [[cos, sin], [-sin, cos]] + [x, y]
-    points[:, 2:] += yaw
-    return replace(route, points=points, frame=frame)
+    def _hear(self, kind: type, static: bool, data: bytes) -> None:
+        with suppress(ValueError):  # a damaged message is as good as a lost one
+            self._locator.hear(self._now(), decode_transforms(data, kind), static=static)

@@ -6,7 +6,9 @@ A process that fails ends the launch with status 1, and none outlives the launch
 
 import shutil
 import signal
+import subprocess
 from collections.abc import Callable, Sequence
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -23,6 +25,8 @@ from flat_control.ros.arguments import check_parameter_file
 OnExit = Callable[[ProcessExited, LaunchContext], list[Action]]
 
 NAMESPACED_TF = [("/tf", "tf"), ("/tf_static", "tf_static")]
+# Until our program is ready for it. A Python that is still starting would print a traceback.
+_HOLD_CTRL_C = "env --block-signal=INT"
 _SPELLINGS = {"true": True, "false": False, "1": True, "0": False}
 
 
@@ -68,8 +72,12 @@ def node(context: LaunchContext, package: str, executable: str, **details: Any) 
     """`details` are those of launch_ros's Node."""
     if not shutil.which(executable, path=package_prefix(package) / "lib" / package):
         raise FlatControlError(f"the package {package} has no program '{executable}'")
-    details |= {"exec_name": executable, "prefix": _tether(context)}
-    return Node(package=package, executable=executable, **details)
+    prefix = _tether(context)
+    if prefix and package == "flat_control" and _can_hold_ctrl_c():
+        prefix += f" {_HOLD_CTRL_C}"
+    return Node(
+        package=package, executable=executable, exec_name=executable, prefix=prefix, **details
+    )
 
 
 def process(
@@ -105,6 +113,11 @@ def followed_by(what: str, *actions: Action) -> OnExit:
         return [OpaqueFunction(function=fail)]
 
     return on_exit
+
+
+@cache
+def _can_hold_ctrl_c() -> bool:
+    return subprocess.run([*_HOLD_CTRL_C.split(), "true"], capture_output=True).returncode == 0
 
 
 def _tether(context: LaunchContext) -> str | None:

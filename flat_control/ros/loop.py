@@ -8,19 +8,26 @@ from rclpy.node import Node
 from std_msgs.msg import String
 
 from flat_control.bags.teaching import open_reference
-from flat_control.errors import StateError
+from flat_control.errors import SettingsError, StateError
 from flat_control.options import NodeOptions
 from flat_control.ros.commands import CommandOutlet
+from flat_control.ros.follow_path import FollowPath
+from flat_control.ros.follow_trajectory import FollowTrajectory
+from flat_control.ros.goals import Action, Goals
 from flat_control.ros.inbox import ReferenceInbox
 from flat_control.ros.law_process import law_for
 from flat_control.ros.metronome import Metronome
 from flat_control.ros.state_inlet import StateInlet
 from flat_control.ros.telemetry import Telemetry
-from flat_control.ros.worker import Worker
 from flat_control.supervisor.journal import Journal
 from flat_control.supervisor.safety import Command
 from flat_control.supervisor.supervisor import Supervisor
 
+# The action that carries each type of route.
+_ACTIONS: dict[str, type[Action]] = {
+    "nav_msgs/msg/Path": FollowPath,
+    "trajectory_msgs/msg/JointTrajectory": FollowTrajectory,
+}
 # A gap in the journal ends a replay, so its queue holds some 10 s. That is in few pages, because
 # Fast DDS lets each place in a queue grow to the largest page that it ever held.
 _JOURNAL_DEPTH, _PAGE_SECONDS, _PAGE_EVENTS = 100, 0.1, 100
@@ -36,11 +43,22 @@ class ControlLoop:
         self.step_time = self.longest_step_time = self._paged_at = 0.0
         self._outlet = CommandOutlet(node, self.supervisor, options)
         self._journal_topic = node.create_publisher(String, "~/journal", _JOURNAL_DEPTH)
-        period, worker = self.supervisor.period, Worker()
+        period = self.supervisor.period
         self.now = Metronome(node, period, self._on_tick, simulated=options.use_sim_time).now
-        self._inbox = ReferenceInbox(node, self.supervisor, worker, self.now)
-        self._telemetry = Telemetry(node, self.supervisor, worker)
+        self._inbox = ReferenceInbox(node, self.supervisor, self.now)
+        self._telemetry = Telemetry(node, self.supervisor)
         self._states = StateInlet(node, self.supervisor.wiring, options.state_type, self._on_state)
+        self._goals = self._serve_goals(node)
+
+    def activate(self) -> None:
+        self.tell(self.supervisor.start)
+        if self._goals:
+            self._goals.open()
+
+    def deactivate(self) -> None:
+        self.tell(self.supervisor.release)
+        if self._goals:
+            self._goals.abort_all("the controller was deactivated")
 
     def tell(self, order: Callable[[int], Command | None]) -> None:
         """Call the supervisor's start, pause or stop."""
@@ -48,6 +66,8 @@ class ControlLoop:
         self._send(now, order(now), time.perf_counter())
 
     def do_chores(self) -> None:
+        if self._goals:
+            self._goals.work()
         self._inbox.work()
         self._telemetry.publish()
         wall, events = time.monotonic(), self.supervisor.events or ()
@@ -57,16 +77,26 @@ class ControlLoop:
 
     def finish(self) -> None:
         """Send the safe command, and see that it leaves."""
-        self.tell(self.supervisor.release)
+        self.deactivate()
         self._publish_journal(everything=True)
         if self.supervisor.command is not None:
             self._outlet.wait_until_sent()
+        if self._goals:
+            self._goals.close()
 
     def hint(self) -> str:
         """Why the node still waits, as far as the ROS graph shows."""
         if not self.supervisor.feed.state:
             return self._states.hint()
         return "" if self.supervisor.controller else self._inbox.hint()
+
+    def _serve_goals(self, node: Node) -> Goals | None:
+        kind = _ACTIONS[self.supervisor.wiring.routes.type]
+        try:
+            return Goals(node, kind(node, self.supervisor, self.now), self._inbox)
+        except SettingsError as error:
+            node.get_logger().info(f"{kind.name} is off: {error}", once=True)
+            return None
 
     def _on_state(self, data: bytes) -> None:
         began, now = time.perf_counter(), self.now()

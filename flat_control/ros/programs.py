@@ -21,4 +21,6 @@ def _run(module: str) -> int:
     # Until the node takes the signals over, there is nothing to clean up.
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, lambda *_: os._exit(0))
+    if hasattr(signal, "pthread_sigmask"):  # the launch files hold it back until here
+        signal.pthread_sigmask(signal.SIG_UNBLOCK, [signal.SIGINT])
     return int(import_module(f"flat_control.ros.{module}").main())

@@ -19,8 +19,8 @@ _DRAWN_POSES = 500
 
 
 class Telemetry:
-    def __init__(self, node: Node, supervisor: Supervisor, worker: Worker) -> None:
-        self._supervisor, self._worker = supervisor, worker
+    def __init__(self, node: Node, supervisor: Supervisor) -> None:
+        self._supervisor, self._worker = supervisor, Worker()
         on_a_map = bool(supervisor.machine.position)
         latched = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
         self._path = node.create_publisher(Path, "~/reference_path", latched) if on_a_map else None
@@ -33,6 +33,7 @@ class Telemetry:
 
     def publish(self) -> None:
         supervisor = self._supervisor
+        self._worker.poll()
         self._draw_path()
         controller, now = supervisor.steering, supervisor.stepped
         if controller is None or now == self._reported:
@@ -43,7 +44,7 @@ class Telemetry:
             supervisor.wiring.fill_state(
                 message, now, controller.reference_state(controller.reference_time)
             )
-            message.header.frame_id = supervisor.feed.frame
+            message.header.frame_id = supervisor.frame
             self._reference.publish(message)
         if self._error.get_subscription_count():
             names, error = list(controller.error_names), list(map(float, controller.status.error))
@@ -52,7 +53,7 @@ class Telemetry:
             self._progress.publish(Float64(data=float(controller.status.progress)))
 
     def _draw_path(self) -> None:
-        controller, frame = self._supervisor.controller, self._supervisor.feed.frame or "odom"
+        controller, frame = self._supervisor.controller, self._supervisor.frame or "odom"
         if self._path is None or controller is None or (controller, frame) == self._drawn:
             return
         if self._path.get_subscription_count() and not self._worker.busy:

@@ -6,6 +6,8 @@ from collections.abc import Callable
 from threading import Thread
 from typing import Any
 
+_at_work: set["Worker"] = set()
+
 
 class Worker:
     """Runs one job at a time. Its result is handed over in `poll`, in the caller's thread."""
@@ -32,11 +34,14 @@ class Worker:
             then(self._results.pop())
 
     def _run(self, job: Callable[[], Any]) -> None:
+        _at_work.add(self)
         gc.disable()  # a collection among a long path's objects would halt every thread
         try:
             result = job()
         except Exception as error:
             result = error.with_traceback(None)
         finally:
-            gc.enable()
+            _at_work.discard(self)
+            if not _at_work:
+                gc.enable()
         self._results.append(result)

@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.spatial.transform import Rotation
 
-from flat_control.errors import BadReferenceError
+from flat_control.errors import FrameError
 from flat_control.messages.routes import Route
 from flat_control.messages.transforms import FrameTree, Placement, Transform, moved
 from flat_control.supervisor.frames import Frames
@@ -50,7 +50,7 @@ def test_a_chain_is_as_old_as_its_oldest_link_and_a_reset_keeps_the_static_ones(
     tree.add(link("odom", "camera", matrix((0, 0, 1), (1.5, 0, 0))), 0)
     assert tree.place("odom", "earth").stamp == 7 and tree.place("odom", "map") == (9, 0, 0, 0)
     assert tree.is_below("camera", "map") and not tree.is_below("map", "odom")
-    with pytest.raises(BadReferenceError, match="tilted"):
+    with pytest.raises(FrameError, match="tilted"):
         tree.place("camera", "odom")
     tree.forget()
     assert tree.place("odom", "map") is None and tree.place("site", "earth") is not None

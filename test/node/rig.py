@@ -86,7 +86,8 @@ class Observer:
     def spawn_node(self, module, parameters):
         file = self.folder / f"{self.namespace[1:]}_{module}.yaml"
         file.write_text(yaml.safe_dump({"/**": {"ros__parameters": parameters}}))
-        remaps = ["-r", f"__ns:={self.namespace}", "-r", f"/clock:={self.namespace}/clock"]
+        remaps = ["-r", f"__ns:={self.namespace}", "-r", "/clock:=clock"]
+        remaps += ["-r", "/tf:=tf", "-r", "/tf_static:=tf_static"]
         program = [sys.executable, "-m", f"flat_control.ros.{module}"]
         return self.spawn([*program, "--ros-args", "--params-file", str(file), *remaps])
 

@@ -1,8 +1,7 @@
 import math
-from importlib.util import find_spec
 
 import pytest
-from geometry_msgs.msg import PoseStamped, PoseWithCovarianceStamped, TransformStamped
+from geometry_msgs.msg import PoseStamped, PoseWithCovarianceStamped
 from machines import (
     HOVER,
     ROBOT_LIMITS,
@@ -113,27 +112,6 @@ def test_nav2_replans_every_second_and_bad_plans_are_rejected(start):
     rig.run(10)
     assert robot.distance_to(6, 1) < 0.02
     rig.assert_replays()
-
-
-@pytest.mark.skipif(find_spec("tf2_ros") is not None, reason="tf2_ros is installed")
-def test_a_path_in_another_frame_is_refused_without_tf2(start):
-    rig = start(Robot()).connect()
-    rig.references.publish(path(straight((0, 0), (2, 0)), "map"))
-    rig.says("in frame 'map', the state in 'odom'", rig.show)
-    assert rig.commands == []
-
-
-def test_a_path_in_another_frame_is_transformed(start):
-    tf2_ros = pytest.importorskip("tf2_ros", reason="tf2_ros is not installed")
-    rig = start(robot := Robot()).connect()
-    odom_in_map = TransformStamped(child_frame_id="odom")
-    odom_in_map.header.frame_id = "map"
-    odom_in_map.transform.translation.x = 5.0
-    odom_in_map.transform.rotation.z = odom_in_map.transform.rotation.w = math.sqrt(0.5)
-    tf2_ros.StaticTransformBroadcaster(rig.node).sendTransform(odom_in_map)
-    rig.references.publish(path(straight((5, 0), (5, 2)), "map"))
-    rig.begin().run(8)
-    assert robot.distance_to(2, 0) < 0.01
 
 
 def test_steps_go_on_while_a_long_path_is_prepared(start):

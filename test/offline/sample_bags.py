@@ -9,7 +9,7 @@ import pytest
 pytest.importorskip("rosbags", reason="bags need the rosbags library")
 
 from rosbags import rosbag1, rosbag2
-from rosbags.typesys import Stores, get_typestore
+from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 
 SECOND = 10**9
 FORMATS = ["mcap", "sqlite3", "ros1", "bare.mcap", "bare.db3"]
@@ -17,7 +17,10 @@ FORMATS = ["mcap", "sqlite3", "ros1", "bare.mcap", "bare.db3"]
 
 @cache
 def store(ros1=False):
-    return get_typestore(Stores.ROS1_NOETIC if ros1 else Stores.ROS2_JAZZY)
+    types = get_typestore(Stores.ROS1_NOETIC if ros1 else Stores.ROS2_JAZZY)
+    definition = "geometry_msgs/TransformStamped[] transforms"
+    types.register(get_types_from_msg(definition, "tf2_msgs/msg/TFMessage"))
+    return types
 
 
 class Messages:
@@ -51,6 +54,12 @@ class Messages:
             for pose in poses
         ]
         return self.new("nav_msgs/Path", self.header(0, frame), stamped)
+
+    def tf(self, stamp, parent, child, x, y, yaw):
+        shift = self.new("geometry_msgs/Vector3", x, y, 0)
+        pose = self.new("geometry_msgs/Transform", shift, self.pose(x, y, yaw).orientation)
+        link = self.new("geometry_msgs/TransformStamped", self.header(stamp, parent), child, pose)
+        return self.new("tf2_msgs/TFMessage", [link])
 
     def joints(self, stamp, positions, velocities=()):
         values = np.array(list(positions.values()), float), np.array(velocities, float)

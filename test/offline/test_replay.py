@@ -107,6 +107,22 @@ def test_a_plan_takes_effect_when_it_arrives(tmp_path, replay):
     assert "1.1 s after the first state" in log["err"]
 
 
+@pytest.mark.parametrize(("kind", "space"), [("mcap", "/robot"), ("ros1", "")])
+def test_a_plan_in_map_is_followed_by_the_bags_tf(tmp_path, replay, kind, space):
+    messages = Messages(kind == "ros1")
+    facing_up = messages.tf(0, "map", "odom", 5, 0, math.pi / 2)
+    records = [(f"{space}/plan", SECOND, messages.path([(5, 0, 0), (5, 2, 0)], "map"))]
+    for time in range(SECOND, 4 * SECOND, SECOND // 10):
+        records.append((f"{space}/odom", time, messages.odometry(0, 0, 0, 0)))
+        if time < 2 * SECOND:
+            records.append((f"{space}/tf", time, facing_up))
+            records.append(("/other/tf", time, messages.tf(0, "map", "odom", 0, 0, 0)))
+    log = replay(write_bag(tmp_path, records, kind), "--sample-time", 0.1)
+    assert log["v"].max() > 0.1 and np.abs(log["omega"]).max() < 1e-6
+    assert log["x"] == pytest.approx(5) and log["yaw"] == pytest.approx(math.pi / 2)
+    assert "the transform to 'map' is" in log["err"] and log["v"][-1] == 0
+
+
 def test_the_same_bag_gives_the_same_bytes(tmp_path, replay):
     bag, outputs = write_bag(tmp_path, driven_arc(2)), set()
     for _ in range(2):

@@ -8,7 +8,7 @@ from importlib.util import find_spec
 
 from benchmarks.table import print_rows
 
-PARTS = ("speed", "tracking", "node", "sweep")
+PARTS = ("speed", "tracking", "node", "sweep", "car")
 
 
 def main() -> None:

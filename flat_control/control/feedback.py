@@ -64,9 +64,9 @@ class Feedback(ABC):
         """For this step, whose command will not be η's own: it would fight the difference."""
         self.row = self.row._replace(trust=0.0)
 
-    def slow_to(self, command: Sequence[float], state: Vector) -> None:
-        """Steer about this feedforward. η looks ahead at the plan's own pace, so it gives way."""
-        self.row = self.row._replace(command=list(command), trust=0.0)
+    def slow_to(self, row: Row, state: Vector) -> None:
+        """Steer about this row. η looks ahead at the plan's own pace, so it gives way."""
+        self.row = row._replace(trust=0.0)
         self.gauge.locate(state, self.row)
         self.gauge.measure(self._outputs or self._computed_outputs)
 

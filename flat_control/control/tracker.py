@@ -153,14 +153,14 @@ class Tracker:
 
     def _choose_pace(self, state: Vector, extra: Sequence[float], dt: float) -> Sequence[float]:
         """Slows the feedforward where the pace is not 1. Returns `extra` at that pace."""
-        feedback, at_pace = self.feedback, self._machine.at_pace
+        feedback = self.feedback
         rate = self.pace.choose(feedback.row.command, *feedback.gauge.lag(), dt)
         if rate == 1:
             return extra
-        feedback.slow_to(at_pace(feedback.row.command, rate), state)
+        feedback.slow_to(self._machine.row_at_pace(self._plant, feedback.row, rate), state)
         if rate < HELD and self.drive.drift:
             self.drive.forget()
-        return extra and at_pace(extra, rate)
+        return extra and self._machine.at_pace(extra, rate)
 
     def _within_pace(self, wanted: Sequence[float]) -> Sequence[float]:
         if self.pace.braking and not (self.pace.rate and self._auto):
@@ -225,8 +225,6 @@ class Tracker:
         self.restart(previous.drive.command)
         self.drive.take_over(previous.drive, shift)
         self.pace.take_over(previous.pace)
-        if previous.arrival.parked and previous._schedule.source is self._schedule.source:
-            self.arrival.parking = previous.arrival.parking
         self._ease()
 
     def keep_clock(self) -> None:

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from flat_control.law.lambdify import ARITHMETIC_FAULTS
 from flat_control.law.law import Law
 from flat_control.limits import Limits
 from flat_control.machines.gauge import Gauge, Regulate, Row
@@ -40,6 +41,18 @@ class JointMachine(Machine):
 
     def default_reference(self) -> str | None:
         return "manoeuvre" if self.law.outputs == ("elevation", "travel") else None
+
+    def row_at_pace(self, plant: "Plant", row: Row, pace: float) -> Row:
+        """Part of the way from rest at the same flat output: velocities shrink with the pace."""
+        try:
+            state, command = plant.at_rest(row.outputs, row.state)
+        except ARITHMETIC_FAULTS:  # the model is singular at rest
+            return row
+
+        def blend(planned: Sequence[float], rest: Sequence[float]) -> list[float]:
+            return [b + pace * (a - b) for a, b in zip(planned, rest, strict=True)]
+
+        return row._replace(state=blend(row.state, state), command=blend(row.command, command))
 
     def leash(self, max_error: float | None) -> float:
         return LEASH * min(max_error or 1.0, 1.0)

@@ -10,7 +10,7 @@ import numpy as np
 from flat_control.errors import BadReferenceError
 from flat_control.law.law import Law
 from flat_control.limits import Limits
-from flat_control.machines.gauge import Gauge
+from flat_control.machines.gauge import Gauge, Row
 from flat_control.machines.geometry import Cartesian, Planar, Vector
 from flat_control.machines.parking import Freedom
 from flat_control.reference.needs import Routes
@@ -98,6 +98,10 @@ class Machine(ABC):
     def at_pace(self, command: Sequence[float], pace: float) -> Sequence[float]:
         """What follows the same course at this part of the pace, where commands alone can."""
         return command
+
+    def row_at_pace(self, plant: "Plant", row: Row, pace: float) -> Row:
+        """The states and commands to steer about, at this part of the plan's pace."""
+        return row._replace(command=list(self.at_pace(row.command, pace)))
 
     def twist(self, command: Vector) -> Vector:
         """Its speed ahead, its speed to the left and its turn rate, where a command sets them."""

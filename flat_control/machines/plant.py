@@ -79,6 +79,17 @@ class Plant:
         future = np.concatenate([inputs] * (law.look_ahead + max(law.R) + 1))
         return self._flat_output(state, past, future)[0]
 
+    def at_rest(self, outputs: Sequence[float], nearby: Vector) -> tuple[Vector, Vector]:
+        """The state, on the branch of `nearby`, and the command that hold this flat output."""
+        parameterization, commands = self._from_outputs
+        window = [part for y, r in zip(outputs, self.law.R, strict=True) for part in (y, *[0.0] * r)]
+        state, inputs, _ = parameterization(window, nearby)
+        return state, commands(state, inputs)[0]
+
+    @cached_property
+    def _from_outputs(self) -> tuple[Callable[..., Any], Callable[..., Any]]:
+        return self.function("parameterization"), self.function("commands")
+
     @cached_property
     def _zeta(self) -> Callable[..., Any]:
         return self.function("zeta")

@@ -19,7 +19,7 @@ from flat_control.reference.motion import Array, Motion, standing
 from flat_control.reference.reference import Reference
 
 # How long a difference may take to fade, in units of 1/bandwidth; and where limits ask for more.
-FADING_TIMES = np.geomspace(2.0, 10.0, 8)
+SHORTEST, FADING = 2.0, 10.0
 LONGER_TIMES = (4.0, 7.0, 12.0, 20.0, 40.0)
 # Fading may accelerate this much harder than the references themselves do.
 FIRMNESS = 1.5
@@ -60,10 +60,11 @@ class Handover(NamedTuple):
         new = timetable.played()
         gaps = (in_force - self.derivatives(new, 0.0)).T
         bounds = FIRMNESS * np.maximum(hardest, hardest_acceleration(new))
+        longest = min(max(new.duration * self.bandwidth, FADING), 2 * FADING)
         fading_times = [
             self._smoothest(new, column, gap, first_due)
-            if first_due >= FADING_TIMES[0] / self.bandwidth
-            else self._quickest(gap, bound)
+            if first_due >= SHORTEST / self.bandwidth
+            else self._quickest(gap, bound, longest)
             for column, (gap, bound) in enumerate(zip(gaps, bounds, strict=True))
         ]
         for times in self._ever_longer(fading_times):
@@ -72,13 +73,13 @@ class Handover(NamedTuple):
 
     def braking(self, in_force: Array, hardest: Sequence[float], name: str) -> Iterator[Timetable]:
         """To rest, wherever that comes to be."""
-        rates = in_force[1:].T
+        rates = in_force.T
         gentle = [
-            self._quickest(np.r_[_coasting(rate, 1.0)[1], rate], FIRMNESS * bound, free=True)
+            self._quickest(rate, FIRMNESS * bound, FADING, free=True)
             for rate, bound in zip(rates, hardest, strict=True)
         ]
         for times in self._ever_longer(gentle):
-            fades, ways = zip(*map(_coasting, rates, times), strict=True)
+            fades, ways = zip(*map(_coasting, rates[:, 1:], times), strict=True)
             rest = standing(in_force[0] + ways)
             yield _plus(Timetable(Reference(rest, name)), fades, max(times))
 
@@ -86,7 +87,7 @@ class Handover(NamedTuple):
         """`new`, from the source's time and its derivatives in `progress`: the same course."""
         timing = new.progress or Motion(new.duration, lambda places: places)
         here = new.place_of(progress[0])
-        for time in np.r_[FADING_TIMES[0], LONGER_TIMES] / self.bandwidth:
+        for time in np.r_[SHORTEST, LONGER_TIMES] / self.bandwidth:
             yield replace(new, progress=self._merged(timing, here, progress, time), is_settled=True)
 
     def _merged(self, timing: Motion, here: float, progress: Array, time: float) -> Motion:
@@ -115,12 +116,18 @@ class Handover(NamedTuple):
             if least > min(times):
                 yield np.maximum(times, least)
 
-    def _quickest(self, gap: Array, bound: float, *, free: bool = False) -> float:
-        """The shortest fading that accelerates no harder than `bound`, or than the gap does."""
-        for time in FADING_TIMES / self.bandwidth:
+    def _quickest(self, gap: Array, bound: float, longest: float, *, free: bool = False) -> float:
+        """The shortest fading that accelerates no harder than `bound`, or than the gap does.
+
+        A `free` one ends wherever its rates take it.
+        """
+        for time in np.geomspace(SHORTEST, longest, 8) / self.bandwidth:
             fade = _coasting(gap[1:], time)[0] if free else _fading(gap, time, 0.0)
-            hardest = np.abs(fade(np.linspace(0, time, 40), 2)).max()
-            if hardest <= max(bound, FIRMNESS * abs(gap[2]), 1e-9):
+            # The highest derivative counts as the acceleration that it brings at the bandwidth.
+            times, per_highest = np.linspace(0, time, 40), self.bandwidth ** (2 - self.order)
+            hardest = np.abs([fade(times, 2), per_highest * fade(times, self.order)]).max()
+            own = max(abs(gap[2]), per_highest * abs(gap[-1]))
+            if hardest <= max(bound, FIRMNESS * own, 1e-9):
                 break
         return float(time)
 
@@ -135,7 +142,7 @@ class Handover(NamedTuple):
             highest = np.diff(total, self.order) / (step * self.bandwidth) ** (self.order - 2)
             return float(accelerations @ accelerations + highest @ highest)
 
-        return min(np.geomspace(FADING_TIMES[0] / self.bandwidth, first_due, 12), key=effort)
+        return min(np.geomspace(SHORTEST / self.bandwidth, first_due, 12), key=effort)
 
 
 def hardest_acceleration(reference: Reference) -> Array:

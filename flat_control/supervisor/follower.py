@@ -138,6 +138,8 @@ class Follower:
                 return
         agenda.current, agenda.revision = mission, None
         self.t = corresponding_time(old.schedule, new.schedule, self.t)
+        if old.tracker.arrival.parked:  # it stays where others may have driven it since
+            new.tracker.arrival.parking = old.tracker.arrival.parking
         if not stretch:
             return
 

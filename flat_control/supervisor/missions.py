@@ -190,17 +190,22 @@ class _Workshop:
         if not in_force.size or reference.poses:
             return self._controller(timetable), begin
 
-        in_force[0] -= self._whole_turns(in_force[0] - reference.at([0.0])[0])
-        gap = math.dist(in_force[0], reference.at([0.0])[0])
+        start = self._handover.derivatives(reference, 0.0)
+        in_force[0] -= self._whole_turns(in_force[0] - start[0])
+        gap = math.dist(in_force[0], start[0])
         if gap > self._reach and situation.must_be_near:
             unit = self._machine.unit()
             raise BadReferenceError(
                 f"it begins {with_unit(gap, unit)} from the machine, past max_error = "
                 f"{with_unit(self._reach, unit)}; a first point that is due later is moved to"
             )
-        # From rest, feedback closes a gap to a measured state; and `exact` keeps to its reference.
-        eases_gap = gap > 0 and situation.stretch is not None and self._settings.mode == "auto"
-        if situation.moving or eases_gap:
+        if situation.stretch is None and not situation.moving:
+            in_force[0] = start[0]  # feedback closes a gap to a state that was merely measured
+        # A file that a machine at rest begins, and any that `exact` begins, is kept as it is.
+        may_ease = self._settings.mode == "auto" and (
+            situation.stretch is not None or isinstance(source, Route)
+        )
+        if situation.moving or (may_ease and not np.allclose(in_force[:2], start[:2], 0, 1e-4)):
             try:
                 return self._first_of(
                     self._continued(timetable, in_force, hardest, first_due)

@@ -82,7 +82,9 @@ class Plant:
     def at_rest(self, outputs: Sequence[float], nearby: Vector) -> tuple[Vector, Vector]:
         """The state, on the branch of `nearby`, and the command that hold this flat output."""
         parameterization, commands = self._from_outputs
-        window = [part for y, r in zip(outputs, self.law.R, strict=True) for part in (y, *[0.0] * r)]
+        window = [
+            part for y, r in zip(outputs, self.law.R, strict=True) for part in (y, *[0.0] * r)
+        ]
         state, inputs, _ = parameterization(window, nearby)
         return state, commands(state, inputs)[0]
 

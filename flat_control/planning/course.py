@@ -40,7 +40,13 @@ class Course:
     ) -> None:
         self.plant = plant.for_arrays(plant.sample_time)
         self._reference, self._exact = reference, exact
-        self.grid = Grid(reference.at, reference.duration, plant.sample_time, phase)
+        self.grid = Grid(
+            reference.at,
+            reference.duration,
+            plant.sample_time,
+            phase,
+            first_state=reference.first_state,
+        )
         _check_shape(plant, reference, self.grid)
         self.poses = reference.poses
         if plant.machine.routes and not (self.poses or exact):

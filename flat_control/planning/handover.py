@@ -177,4 +177,10 @@ def _plus(timetable: Timetable, fades: Sequence[Curve], duration: float) -> Time
     new, source = timetable.played(), timetable.source
     motion = Motion(duration, lambda at: new.at(at) + np.column_stack([fade(at) for fade in fades]))
     total = Reference(motion, source.source, origin=replace(source.origin, stretched=None))
-    return Timetable(total, None, timetable.time_scale, timetable.time_scale, is_settled=True)
+    return replace(
+        timetable,
+        source=total,
+        progress=None,
+        scale_in_source=timetable.time_scale,
+        is_settled=True,
+    )

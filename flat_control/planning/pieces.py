@@ -115,4 +115,10 @@ def _part(grid: Grid, first: int, stop: int | None) -> Grid:
 
     duration = grid.duration - T * first if stop is None else phase + T * (stop - 1 - first)
     has_a_true_end = first == 0 or stop is None
-    return replace(grid, at=at, duration=duration, part_of=grid if has_a_true_end else None)
+    return replace(
+        grid,
+        at=at,
+        duration=duration,
+        part_of=grid if has_a_true_end else None,
+        first_state=() if first else grid.first_state,
+    )

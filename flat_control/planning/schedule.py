@@ -98,7 +98,8 @@ class Schedule:
         raise TooFastError(message, factor)
 
     def _plan_for(self, timetable: Timetable) -> Plan:
-        as_given = timetable.progress is None and not self.flexible  # advice may then cite its file
+        # Advice on a reference that is played as it is may cite its file.
+        as_given = not (timetable.progress or timetable.first_state or self.flexible)
         reference = timetable.source if as_given else timetable.played()
         return Plan(self.plant, reference, self._settings, self._limits, self._phase)
 

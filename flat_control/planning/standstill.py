@@ -5,6 +5,8 @@ parameterization serves only where it is regular, and only as a guess: the gaps 
 fitting a motion of the plant to the reference.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from flat_control.law.lambdify import ARITHMETIC_FAULTS
@@ -35,15 +37,16 @@ def through_standstill(plant: Plant, grid: Grid, bandwidth: float) -> Feedforwar
     steps = np.linalg.norm(np.diff(outputs[:, :-1]), axis=0)
     least_pivots = WEAK * flat.pivots_at_pace(steps.max(initial=0) / flat.usual_step)
     regular = flat.is_regular(windows, least_pivots)
-    if regular[:-1].all():
+    if regular[:-1].all() and not grid.first_state:
         return None
 
-    model = flat.followed(windows, regular)
+    start = flat.setting_off(windows, grid.first_state)
+    model = flat.followed(windows, regular, start)
     known = np.flatnonzero(regular)
     if known.size:
         guess = np.array([np.interp(range(len(regular)), known, row[known]) for row in model])
     else:
-        guess = np.tile(flat.setting_off(windows)[:, None], len(regular))
+        guess = np.tile(start[:, None], len(regular))
 
     ends_at_rest = not steps.size or steps[-1] <= AT_REST * steps.max()
     fitted = slice(None) if ends_at_rest else slice(-1)
@@ -101,17 +104,19 @@ class _Parameterization:
         is_finite = np.isfinite(np.vstack([states, inputs])).all(axis=0)
         return is_finite & (np.abs(pivots) > least_pivots).all(axis=0)
 
-    def followed(self, windows: np.ndarray, regular: np.ndarray) -> np.ndarray:
+    def followed(self, windows: np.ndarray, regular: np.ndarray, start: np.ndarray) -> np.ndarray:
         """The points at the regular samples, each on the branch of the one before."""
         points = np.full((len(self._point), len(regular)), np.nan)
-        points[:, regular] = self._along(windows[:, regular], self.setting_off(windows))
+        points[:, regular] = self._along(windows[:, regular], start)
         return points
 
-    def setting_off(self, windows: np.ndarray) -> np.ndarray:
-        """The operating point, turned by degrees to the way in which the reference sets off.
+    def setting_off(self, windows: np.ndarray, state: Sequence[float]) -> np.ndarray:
+        """At `state`, or else the operating point turned to the reference's first way.
 
         So a vehicle that drives forward at its operating point sets off forward at any heading.
         """
+        if state:
+            return np.r_[state, np.zeros(len(self._plant.law.inputs))]
         moves = self.orders == 1
         speeds = np.linalg.norm(windows[moves], axis=0)
         if not speeds.any():

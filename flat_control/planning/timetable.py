@@ -1,5 +1,6 @@
 """When to be where: a reference, and how far it has got by each second of the plan."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -23,6 +24,7 @@ class Timetable:
     time_scale: float = 1.0
     scale_in_source: float = 1.0
     is_settled: bool = False
+    first_state: Sequence[float] = ()  # the machine's as it begins, if that is known
 
     def at_scale(self, time_scale: float) -> "Timetable":
         """The whole source, at an even pace."""
@@ -41,7 +43,9 @@ class Timetable:
         motion, spacing = Motion(source.duration, source.at), source.spacing
         if progress:
             motion, spacing = Motion(progress.duration, lambda at: source.at(progress.at(at))), None
-        return Reference(motion, source.source, poses=source.poses, spacing=spacing)
+        return Reference(
+            motion, source.source, poses=source.poses, spacing=spacing, first_state=self.first_state
+        )
 
     @property
     def duration(self) -> float:

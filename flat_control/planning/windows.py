@@ -20,6 +20,7 @@ class Grid:
     """A reference to be sampled at the times `phase + k*T`.
 
     If it is `part_of` another, the roughness of that one decides how it goes on past its ends.
+    Where several states go with its start, `first_state` tells the one that the machine is in.
     """
 
     at: Callable[[np.ndarray], np.ndarray]
@@ -27,6 +28,7 @@ class Grid:
     sample_time: float
     phase: float = 0.0
     part_of: "Grid | None" = None
+    first_state: Sequence[float] = ()
 
     @property
     def count(self) -> int:

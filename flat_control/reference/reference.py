@@ -1,6 +1,6 @@
 """The reference: what the machine should do, as a function of time."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cache
 
 import numpy as np
@@ -29,7 +29,8 @@ class Reference:
 
     Its columns are the flat output in the model's order or, where `poses` is true, a robot's
     x, y and continuous yaw. `source` names it in messages. `spacing` is that of `from_samples`.
-    It is not `timed` if its times were made for a path that had none.
+    It is not `timed` if its times were made for a path that had none. `first_state` is the
+    machine's as it begins, if that is known: a car may set off forwards or backwards.
     """
 
     def __init__(
@@ -41,7 +42,9 @@ class Reference:
         spacing: float | None = None,
         timed: bool = True,
         origin: Origin | None = None,
+        first_state: Sequence[float] = (),
     ) -> None:
+        self.first_state = first_state
         self.timed = timed
         self.origin = origin or Origin()
         self._at = motion.at

@@ -133,7 +133,8 @@ class _Workshop:
         bridge = None
         if situation.moving and not controller.schedule.is_timed_like(old.controller.schedule):
             progress = np.ravel(situation.motion)
-            bridge = self._first_of(self._handover.retimed(controller.schedule.timetable, progress))
+            rest = replace(controller.schedule.timetable, first_state=situation.state)
+            bridge = self._first_of(self._handover.retimed(rest, progress))
         return Revision(replace(mission, controller=controller), situation, bridge)
 
     def _retuned(self, timetable: Timetable) -> Controller:
@@ -175,7 +176,7 @@ class _Workshop:
         """Any other machine's reference must itself begin with the motion in force."""
         source, first_due, now = offer.source, 0.0, situation.now
         begin = max(situation.stamp, now) if situation.stamp or situation.moving else None
-        in_force = np.array(situation.motion)
+        in_force, state = np.array(situation.motion), situation.state
         hardest = situation.hardest or [0.0] * len(self._law.outputs)
         if not isinstance(source, Route):
             reference = self._stored(source)
@@ -184,9 +185,14 @@ class _Workshop:
         else:
             scale = self._settings.time_scale
             stops = self._handover.braking(in_force, hardest, "the stop")
-            stops = (replace(stop, time_scale=scale, scale_in_source=scale) for stop in stops)
+            known: dict[str, Any] = {
+                "time_scale": scale,
+                "scale_in_source": scale,
+                "first_state": state,
+            }
+            stops = (replace(stop, **known) for stop in stops)
             return self._first_of(stops), begin
-        timetable = Timetable(reference).at_scale(self._settings.time_scale)
+        timetable = Timetable(reference, first_state=state).at_scale(self._settings.time_scale)
         if not in_force.size or reference.poses:
             return self._controller(timetable), begin
 

@@ -9,11 +9,14 @@ from hypothesis import strategies as st
 from in_process import BalkyRobot, Bench, arc, furthest_from, keeps_rates, top_speed
 from machines import Helicopter, Robot, largest_jump, ns, path, straight, trajectory
 
+from flat_control.obtain import obtain_law
+from flat_control.options import NodeOptions
 from flat_control.planning.handover import Handover
 from flat_control.planning.timetable import Timetable
 from flat_control.reference.given_rates import through_rates
 from flat_control.reference.reference import Reference
 from flat_control.supervisor.offers import Outcome
+from flat_control.supervisor.supervisor import Supervisor
 
 AHEAD = straight((0, 0), (6, 0), 121)
 
@@ -234,6 +237,25 @@ def test_a_ticket_tells_what_became_of_a_reference():
     outcomes = [ticket.outcome for ticket in (first, second, third)]
     assert outcomes == [Outcome.SUPERSEDED, Outcome.FAILED, Outcome.ARRIVED]
     assert "patience" in second.message and bench.replays_exactly()
+
+
+def test_a_model_that_is_singular_at_rest_keeps_its_gear(tmp_path):
+    """Its flat output does not say whether it drives forwards or backwards."""
+    (tmp_path / "cart.yaml").write_text(
+        "{states: [x, y, yaw], inputs: [v, w], flat_output: [x, y], operating_point: {v: 1},"
+        " derivatives: {x: v*cos(yaw), y: v*sin(yaw), yaw: w}, angles: [yaw]}"
+    )
+    law = obtain_law(str(tmp_path / "cart.yaml"), None)
+    supervisor, cart = Supervisor(law, {"sample_time": 0.05}, NodeOptions()), Robot()
+    supervisor.start(0)
+    targets = {0: [(6, -1.0, 0.0)], 60: [(6, -2.0, 0.0)], 120: []}
+    for k in range(260):
+        if k in targets:
+            supervisor.receive_reference(ns(k / 20), trajectory(targets[k], names=["x", "y"]))
+        supervisor.observe(ns(k / 20), 0, "", cart.position())
+        cart.advance(supervisor.tick(ns(k / 20)), 0.05)
+        assert abs(cart.yaw) < 0.01 and supervisor.mode == "tracking"
+    assert cart.x < -1.5 and supervisor.controller.arrived
 
 
 SIZES = st.floats(-1, 1)

@@ -18,18 +18,21 @@ from flat_control.machines.geometry import Planar, Vector
 SHORT_WINDOW, USUAL_WINDOW, LONGEST_WINDOW, KNOWN_DELAY = 0.24, 0.49, 1.1, 0.05
 MEMORY = 500  # comparisons after which what was learned grows as uncertain as it was at first
 # What is plausible, as standard deviations. The first command is the forward speed.
-DELAY_SPREAD, SPEED_SPREAD, STEERING_SPREAD = 0.15, 0.08, 0.2
-DECLARED = 0.3  # of these, where the settings tell of a lag or a gain, as after a fit
+DELAY_SPREAD, SPEED_SPREAD, STEERING_SPREAD = 0.2, 0.08, 0.2
+DECLARED = 0.24  # of these, where the settings tell of a lag or a gain, as after a fit
 # What is allowed. A base that is slowed downstream must not be taken for a weak one.
 MOST_DELAY, SPEED_GAINS, STEERING_GAINS = 0.6, (0.85, 1.15), (0.5, 1.5)
 LEAST_NOISE = 5e-4  # m and rad
 ROUGHNESS = 0.02  # the part of a motion that no delay and no gain explains
-OUTLIER, SIGNIFICANT = 3.0, 2.0  # standard deviations
+OUTLIER = 3.0  # standard deviations
+# So many of them make a value significant. While a vehicle speeds up, a delay looks much like a low
+# gain of the speed, and to take it for that would make it race.
+SIGNIFICANT, SIGNIFICANT_FOR_SPEED = 2.0, 2.75
 HELD = 0.1  # of the expected motion: a vehicle that makes less is held, and teaches nothing
 FAINT = 0.5  # of the noise: a motion in which a plausible flaw shows less teaches nothing
 VEER = 0.05  # rad/m; unequal wheels turn it so much, which must not pass for a gain
 PROBE = 1e-3
-TURN = 2  # its place in a twist
+TURN, SPEED_GAIN = 2, 1  # their places in a twist, and among the unknowns
 
 
 class Learner:
@@ -92,8 +95,10 @@ class Learner:
         values = []
         for index, declared in enumerate(self._declared):
             change = self._estimate[index] - declared
-            doubt = SIGNIFICANT**2 * self._covariance[index][index]
-            values.append(declared + change - doubt / change if change**2 > doubt else declared)
+            margin = SIGNIFICANT_FOR_SPEED if index == SPEED_GAIN else SIGNIFICANT
+            doubt = margin**2 * self._covariance[index][index]
+            belief = 1 - (doubt / change**2) ** 2 if change**2 > doubt else 0.0
+            values.append(declared + belief * change)
         return values
 
     def _along_arc(self, start: Vector, end: Vector) -> Vector:

@@ -62,9 +62,17 @@ class Feasibility:
         limits, feedforward = self._limits, piece.feedforward
         # A route may end in motion. The stop that follows, in part of a step too, is not asked for.
         commands = feedforward.commands[:, : -2 if feedforward.cut_short else -1]
-        for name, command, low, high, rate in zip(
-            self._commands, commands, limits.low, limits.high, limits.rate, strict=True
+        for name, inputs, gain, *bounds in zip(
+            self._commands,
+            commands,
+            limits.gains,
+            limits.low,
+            limits.high,
+            limits.rate,
+            strict=True,
         ):
+            # In the terms of the settings: what must be sent, before `command_gain`.
+            command, (low, high, rate) = inputs / gain, (bound / gain for bound in bounds)
             slack = TOLERANCE * max((abs(b) for b in (low, high) if math.isfinite(b)), default=0)
             values = command[piece.kept]
             slopes = np.abs(command[span:] - command[:-span])[piece.kept] / (

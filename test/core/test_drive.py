@@ -63,9 +63,8 @@ def test_a_declared_drive_is_made_up_for_within_the_limits():
 def test_the_limits_that_a_reference_must_keep_shrink_with_the_gain():
     reference = route("slalom", flawed.Robot(0.5))
     limits = {"command_max": [0.6, 2.0], "timing": "strict"}
-    limits = {name: value for name, value in limits.items() if name in Settings.declarations()}
     fc.Controller(law_of("mobile_robot"), reference, **limits)
-    with pytest.raises(fc.FlatControlError, match="v above command_max"):
+    with pytest.raises(fc.FlatControlError, match=r"v above command_max = 0\.6, at worst 0\.71"):
         fc.Controller(law_of("mobile_robot"), reference, **limits, command_gain=0.7)
 
 

@@ -7,10 +7,16 @@ import numpy as np
 import pytest
 from flawed_plants import lagged
 from flawed_vehicles import LOCK, WHEELBASE, arcs, off_path, three_point_turn
+from geometry_msgs.msg import Twist
 from in_process import Bench, keeps_rates
 from machines import Robot, ns, path, place, straight
+from nav_msgs.msg import Odometry
+from rig import Observer, law_of
 
+from flat_control.errors import SettingsError
+from flat_control.messages.choice import wiring_of
 from flat_control.messages.routes import read_path
+from flat_control.options import MachineOptions
 from flat_control.supervisor.offers import Outcome
 
 TURN = three_point_turn()
@@ -175,3 +181,37 @@ def test_a_car_that_shunts_still_takes_a_path_that_goes_another_way():
     bench.send(path(detour))
     check_arrival(bench, (0, 4))
     assert max(x for x, _, _ in bench.track) > 0.8
+
+
+def test_the_car_and_its_simulator_speak_ackermann(start, tmp_path):
+    drives = pytest.importorskip("ackermann_msgs.msg").AckermannDriveStamped
+    np.savetxt(route := tmp_path / "bend.csv", arcs((-0.4, 1)), "%.6f", ",", header="x,y,yaw")
+    watcher, shared = start(Car(), kind=Observer), {"model": "car", "ackermann": True}
+    heard, states = watcher.listen(drives, "drive"), watcher.listen(Odometry, "odom")
+    watcher.spawn_node("simulator_node", shared)
+    watcher.spawn_node("controller_node", shared | {"reference": str(route)})
+    watcher.wait(lambda: any(message.drive.speed < -0.1 for message in heard))
+    watcher.wait(lambda: heard[-1].drive.speed == 0)
+    assert states[-1].pose.pose.position.x == pytest.approx(-math.sin(0.4), abs=0.05)
+    fastest = min(heard, key=lambda message: message.drive.speed)
+    assert fastest.drive.steering_angle == pytest.approx(math.atan(WHEELBASE), abs=0.1)
+    assert fastest.header.frame_id == "base_link" and not watcher.commands
+
+
+@pytest.mark.parametrize(
+    ("model", "parameters", "command", "twist"),
+    [
+        ("car", {"wheelbase": 2.0}, (-1.5, 0.3), (-1.5, 0.0, -0.75 * math.tan(0.3))),
+        ("omni_robot", {}, (0.1, 0.2, 0.3), (0.1, 0.2, 0.3)),
+    ],
+)
+def test_commands_travel_as_a_twist(model, parameters, command, twist):
+    wiring = wiring_of(law_of(model), MachineOptions(stamped=False), parameters)
+    wiring.fill_command(message := Twist(), 0, command)
+    assert (message.linear.x, message.linear.y, message.angular.z) == pytest.approx(twist)
+    assert wiring.read_command(message) == pytest.approx(command)
+
+
+def test_only_a_car_speaks_ackermann():
+    with pytest.raises(SettingsError, match="no steering"):
+        wiring_of(law_of("omni_robot"), MachineOptions(ackermann=True))

@@ -184,7 +184,9 @@ def test_a_car_that_shunts_still_takes_a_path_that_goes_another_way():
 
 
 def test_the_car_and_its_simulator_speak_ackermann(start, tmp_path):
-    drives = pytest.importorskip("ackermann_msgs.msg").AckermannDriveStamped
+    drives = pytest.importorskip(
+        "ackermann_msgs.msg", reason="run `make interfaces`"
+    ).AckermannDriveStamped
     np.savetxt(route := tmp_path / "bend.csv", arcs((-0.4, 1)), "%.6f", ",", header="x,y,yaw")
     watcher, shared = start(Car(), kind=Observer), {"model": "car", "ackermann": True}
     heard, states = watcher.listen(drives, "drive"), watcher.listen(Odometry, "odom")

@@ -144,6 +144,20 @@ def test_a_planners_grid_neither_shakes_the_steering_nor_slows_the_car():
     assert drive.duration < 1.05 * driven(smooth).duration
 
 
+@pytest.mark.parametrize(
+    "rows",
+    [
+        [*range(50), *range(48, 81)],
+        [1, *range(81)],
+        [*range(81), 79],
+        [*range(30), 28, *range(29, 81)],
+    ],
+)
+def test_a_planners_step_back_is_no_change_of_gear(rows):
+    drive = driven(LINE[rows], Ends(0.0)).check_limits()
+    assert set(drive.gears) == {1} and drive.poses[-1, :2] == pytest.approx(LINE[rows[-1]])
+
+
 def test_lateral_acceleration_slows_it_in_bends_only():
     drive = driven(arcs((6, 0), (4, 0.8)), speed=2.5, lateral_acceleration=1.0).check_limits()
     assert 0.7 < np.abs(drive.speed * drive.turn_rate).max() < 1.0

@@ -8,10 +8,10 @@ import numpy as np
 
 from flat_control.reference.motion import Array, arc_lengths, spaced_out
 from flat_control.reference.routes.car.abilities import Abilities
-from flat_control.reference.routes.layout import Detail, curve_along
+from flat_control.reference.routes.layout import CUSP, SHORTEST_REVERSAL, Detail, curve_along
 
 MANOEUVRING_LOCK = 0.85  # the share of the tightest curvature at which it shunts
-SAME_POINT = 1e-6  # m
+DOUBLED = 1e-6  # m between two points, below which their step has no direction
 
 
 class Leg(NamedTuple):
@@ -45,6 +45,23 @@ def smooth_legs(
     return joined(pieces)
 
 
+def clear_of_hiccups(points: Array) -> Array:
+    """Which points to keep of a path that does not tell its gears.
+
+    A planner may double back for a step or two, as where it joins its grid. That is cut across.
+    """
+    along, steps = arc_lengths(points), np.diff(points)
+    folds = 1 + np.flatnonzero(np.abs(np.angle(steps[1:] * steps[:-1].conj())) > CUSP)
+    keep = np.ones(len(points), bool)
+    for first, last in pairwise(along[np.r_[0, folds, -1]] if folds.size else []):
+        if last - first < SHORTEST_REVERSAL:
+            keep[slice(*np.searchsorted(along, [3 * first - 2 * last, 3 * last - 2 * first]))] = (
+                False
+            )
+    keep[[0, -1]] = True
+    return keep
+
+
 def joined(pieces: list[Leg]) -> list[Leg]:
     """Neighbours in the same gear become one leg, since a car need not stop at a corner."""
     legs = []
@@ -52,7 +69,7 @@ def joined(pieces: list[Leg]) -> list[Leg]:
         first, *others = group
         points = np.concatenate([first.points, *(piece.points[1:] for piece in others)])
         speeds = np.concatenate([first.speeds, *(piece.speeds[1:] for piece in others)])
-        kept = spaced_out(points, SAME_POINT)
+        kept = spaced_out(points, DOUBLED)
         legs.append(Leg(points[kept], speeds[kept], gear))
     return legs
 

@@ -7,10 +7,17 @@ from typing import NamedTuple
 import numpy as np
 
 from flat_control.errors import BadReferenceError
-from flat_control.reference.motion import Array, Motion, arc_lengths, standing, wrapped
+from flat_control.reference.motion import Array, Motion, arc_lengths, spaced_out, standing, wrapped
 from flat_control.reference.needs import Ends, Needs
 from flat_control.reference.routes.car.abilities import Abilities
-from flat_control.reference.routes.car.legs import Leg, arc, joined, shunting, smooth_legs
+from flat_control.reference.routes.car.legs import (
+    Leg,
+    arc,
+    clear_of_hiccups,
+    joined,
+    shunting,
+    smooth_legs,
+)
 from flat_control.reference.routes.car.refusal import steerable, too_tight
 from flat_control.reference.routes.car.rounding import END_ANGLE, Fixed
 from flat_control.reference.routes.car.timing import driven
@@ -22,7 +29,7 @@ from flat_control.reference.routes.layout import (
     stops_and_gears,
     wanted_speeds,
 )
-from flat_control.reference.routes.polyline import distinct_points
+from flat_control.reference.routes.polyline import SAME_POINT, distinct_points
 from flat_control.reference.routes.profile import SHARE
 
 SHORTEST_LEG = 0.005  # m; a car that stops within this has stopped
@@ -53,16 +60,8 @@ def along_path(
     fixed = Fixed(first_yaw, last_yaw, speed, curvature)
     steering = ends.command[1] if ends.command else math.atan(wheelbase * curvature)
 
-    kept, scatter = distinct_points(points)
-    legs: list[Leg] = []
-    if len(kept) > 1:
-        given = given_gears(points[kept], None if yaw is None else yaw[kept], speeds, kept)
-        stops, gears = stops_and_gears(points[kept], given, scatter, may_reverse=car.may_reverse)
-        check_stops(len(stops), source)
-        legs = smooth_legs(points[kept], wanted[kept], stops, gears, scatter)
-        if given is None and _is_better_reversed(legs, fixed, car):
-            legs = [leg._replace(gear=-leg.gear) for leg in legs]
-    elif ends.yaw is None and abs(_angle(first_yaw, last_yaw)) > END_ANGLE:
+    legs, scatter = _legs_of(points, yaw, speeds, wanted, fixed, car)
+    if not legs and ends.yaw is None and abs(_angle(first_yaw, last_yaw)) > END_ANGLE:
         raise too_tight(points[0], _angle(first_yaw, last_yaw), car)
     route = _Route(complex(points[0]), legs, fixed, float(wanted.max()))
 
@@ -75,6 +74,32 @@ def along_path(
         except BadReferenceError as error:
             refusal = error
     raise refusal or too_tight(route.start, _angle(first_yaw, last_yaw), car)
+
+
+def _legs_of(
+    points: Array,
+    yaw: Array | None,
+    speeds: Array | None,
+    wanted: Array,
+    fixed: Fixed,
+    car: Abilities,
+) -> tuple[list[Leg], float]:
+    """None for a path that is one point. Also gives the scatter of the points about them."""
+    kept, scatter = distinct_points(points)
+    if len(kept) == 1:
+        return [], scatter
+    given = given_gears(points[kept], None if yaw is None else yaw[kept], speeds, kept)
+    if given is None:
+        kept = kept[clear_of_hiccups(points[kept])]
+        kept = kept[spaced_out(points[kept], SAME_POINT)]
+        if len(kept) == 1:
+            return [], scatter
+    stops, gears = stops_and_gears(points[kept], given, scatter, may_reverse=car.may_reverse)
+    check_stops(len(stops), car.source)
+    legs = smooth_legs(points[kept], wanted[kept], stops, gears, scatter)
+    if given is None and _is_better_reversed(legs, fixed, car):
+        legs = [leg._replace(gear=-leg.gear) for leg in legs]
+    return legs, scatter
 
 
 def _angle(start: float | None, goal: float | None) -> float:

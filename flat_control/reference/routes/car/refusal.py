@@ -44,9 +44,9 @@ def _refusal(
     curvature = turns / np.gradient(along)
     near = np.abs(along - along[found[number].argmax()]) < 2 * car.radius
     worst = int(np.argmax(curvature * near))
-    if worst in (0, len(turns) - 1):
+    if at_an_end := worst in (0, len(turns) - 1) and turns[worst] > 0:
         reason = "the car's heading is off the path's by"
-    if turns[worst] > CORNER or worst in (0, len(turns) - 1):
+    if turns[worst] > CORNER or at_an_end:
         bend = f"{reason} {turns[worst]:.2f} rad, which is a radius of 0 m"
     else:
         # A curve through points overshoots where a bend begins.

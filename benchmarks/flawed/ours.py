@@ -56,7 +56,8 @@ def _controller(
 
 def _without_eta(task: Task, reference: fc.Reference, tuning: Tuning, seed: int) -> Watched:
     fitted(task, seed)
-    with patch.object(EtaOnReference, "trust", return_value=0.0):
+    trust = EtaOnReference.trust
+    with patch.object(EtaOnReference, "trust", lambda *arguments: 0 * trust(*arguments)):
         return _controller(task, True, reference, tuning, seed)
 
 

@@ -62,7 +62,7 @@ class Cutter:
             feedforward = self.build(
                 _part(grid, first, None if is_last else begin + length + ahead)
             )
-            if seam and not seam.joins(feedforward.states[:, begin - first]):
+            if seam and not seam.joins(_plain_states(feedforward)[:, begin - first]):
                 # It depends on more of its past than a margin holds, so the rest is not cut.
                 first, is_last = earlier, True
                 feedforward = self.build(_part(grid, first, None))
@@ -70,7 +70,7 @@ class Cutter:
             yield Piece(first, slice(begin - first, stop), feedforward, grid.sample_time)
             if is_last:
                 return
-            seam = _Seam.of(feedforward.states, stop)
+            seam = _Seam.of(_plain_states(feedforward), stop)
             del feedforward  # before the next one is built
 
     def _sizes(self, grid: Grid) -> tuple[int, int, int]:
@@ -98,6 +98,14 @@ class _Seam(NamedTuple):
     def joins(self, state: np.ndarray) -> bool:
         rounding = 1e-6 * (1 + np.abs(self.state))
         return not (np.abs(state - self.state) > self.move + rounding).any()
+
+
+def _plain_states(feedforward: Feedforward) -> np.ndarray:
+    """The discrete model's, which each piece finds in the same way, unless they are all zero.
+
+    A vehicle's are, in its own frames. Otherwise `states` may differ by how they were refined.
+    """
+    return feedforward.model_states if feedforward.model_states.any() else feedforward.states
 
 
 def _part(grid: Grid, first: int, stop: int | None) -> Grid:

@@ -5,6 +5,7 @@ import gc
 import os
 import threading
 import tracemalloc
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -75,6 +76,19 @@ def test_kinks_are_rounded_off_alike_in_parts(monkeypatch):
     # As it stands, it would take thrusts from -0.47 to 1.08.
     thrusts = fc.Controller(law_of("helicopter"), KINKED, **ROTORS).feedforward()[2]
     assert thrusts.min() > 0 and thrusts.max() < 0.5
+
+
+def test_a_piece_that_lands_on_another_branch_is_built_with_those_before_it(monkeypatch):
+    def build(grid):
+        """A state that is known only by how far it has come since the piece began."""
+        states = np.append(grid.times(grid.count), grid.duration)[None]
+        return SimpleNamespace(states=states, model_states=states)
+
+    cut_small(monkeypatch)
+    cutter, grid = pieces.Cutter(build, 2.0), windows.Grid(FLIGHT.at, 30.0, 0.02)
+    kept = [piece.feedforward.states[0, piece.kept] for piece in cutter.pieces(grid)]
+    assert cutter.count(grid) > 2
+    assert np.hstack(kept)[:-1] == pytest.approx(grid.times(grid.count))
 
 
 def test_a_breach_near_the_end_is_refused_in_the_same_words(monkeypatch):

@@ -49,7 +49,7 @@ class JointMachine(Machine):
         except ARITHMETIC_FAULTS:  # the model is singular at rest
             return row
 
-        def blend(planned: Sequence[float], rest: Sequence[float]) -> list[float]:
+        def blend(planned: Vector, rest: Vector) -> list[float]:
             return [b + pace * (a - b) for a, b in zip(planned, rest, strict=True)]
 
         return row._replace(state=blend(row.state, state), command=blend(row.command, command))

@@ -14,9 +14,12 @@ from numpy.polynomial import Chebyshev
 from scipy.interpolate import BPoly
 from scipy.optimize import brentq
 
+from flat_control.law.law import Law
 from flat_control.planning.timetable import Timetable
 from flat_control.reference.motion import Array, Motion, standing
 from flat_control.reference.reference import Reference
+from flat_control.settings import Settings
+from flat_control.tuning import response_rate
 
 # How long a difference may take to fade, in units of 1/bandwidth; and where limits ask for more.
 SHORTEST, FADING = 2.0, 10.0
@@ -143,6 +146,10 @@ class Handover(NamedTuple):
             return float(accelerations @ accelerations + highest @ highest)
 
         return min(np.geomspace(SHORTEST / self.bandwidth, first_due, 12), key=effort)
+
+
+def handover_for(law: Law, settings: Settings) -> Handover:
+    return Handover(max(*law.R, 2), response_rate(law, settings))
 
 
 def hardest_acceleration(reference: Reference) -> Array:

@@ -8,8 +8,9 @@ from typing import Any
 
 from flat_control.errors import FlatControlError
 from flat_control.messages.routes import Route
-from flat_control.supervisor.missions import LIMITS, Mission, Order, Prepared, Revision
+from flat_control.supervisor.missions import LIMITS, Mission, Revision
 from flat_control.supervisor.offers import Offer, Outcome, Source, Ticket
+from flat_control.supervisor.orders import Order, Prepared
 
 MOST_WAITING = 4  # offers; each is tried only if all newer ones are rejected
 _BY_AGE = attrgetter("number")
@@ -30,7 +31,7 @@ class Agenda:
         self.revision: Revision | None = None  # of the current one, about to replace it
         self.rejection = ""  # why the last reference or change was not taken
         self.took = 0  # nanoseconds, for the last order
-        self._offers = self._ordered_at = 0
+        self._offers = self._offers_at_rejection = self._ordered_at = 0
 
     @property
     def idle(self) -> bool:
@@ -57,11 +58,6 @@ class Agenda:
         """Whether anything is pending but a mission that is to follow later."""
         follows = self.incoming and self.incoming.begin is not None and self.incoming.begin > now
         return len(self.pending) > bool(follows)
-
-    def repeated_by(self, source: Source, current_counts: bool) -> Offer | None:
-        offers = self.pending or ([self.current.offer] if self.current and current_counts else [])
-        repeats = offers and isinstance(source, Route) and source.repeats(offers[-1].source)
-        return offers[-1] if repeats else None
 
     # The way of an offer
 
@@ -95,14 +91,16 @@ class Agenda:
                 self._admit(now, result, steering)
             elif isinstance(result, FlatControlError):
                 order.offer.ticket.close(Outcome.REJECTED, result)
-                self.note_rejection(result)
+                self.note_rejection(result, order.offer)
 
     def _admit(self, now: int, mission: Mission, steering: bool) -> None:
         for offer in self.pending:
             if offer.number < mission.offer.number:
                 offer.ticket.close(Outcome.SUPERSEDED)
         self.waiting = [offer for offer in self.waiting if offer.ticket.is_open]
-        self.incoming, self.rejection = mission, ""
+        self.incoming = mission
+        if mission.offer.number > self._offers_at_rejection:
+            self.rejection = ""
         follows = mission.begin is not None and mission.begin > now
         if mission.situation.must_be_near and not (steering or follows):
             self.drop_current(Outcome.SUPERSEDED)
@@ -130,10 +128,12 @@ class Agenda:
     def reject_incoming(self, error: FlatControlError) -> None:
         assert self.incoming is not None
         self.incoming.offer.ticket.close(Outcome.REJECTED, error)
+        self.note_rejection(error, self.incoming.offer)
         self.incoming = None
-        self.note_rejection(error)
 
-    def note_rejection(self, error: FlatControlError) -> None:
+    def note_rejection(self, error: FlatControlError, offer: Offer | None = None) -> None:
+        """It stands until a newer reference is taken."""
+        self._offers_at_rejection = offer.number if offer else self._offers
         self.rejection = f"reference rejected: {error}"
 
     def drop_current(self, outcome: Outcome, cause: FlatControlError | str = "") -> None:

@@ -7,10 +7,12 @@ from flat_control.control.controller import Controller
 from flat_control.control.rejoining import Search
 from flat_control.errors import BadReferenceError, TrackingError, described
 from flat_control.messages.fields import SECOND
+from flat_control.messages.routes import Route
 from flat_control.settings import Settings
 from flat_control.supervisor.agenda import Agenda
 from flat_control.supervisor.missions import Mission, Revision
 from flat_control.supervisor.offers import Outcome
+from flat_control.supervisor.orders import Order
 from flat_control.supervisor.paths import too_far
 from flat_control.supervisor.premises import Premises, Stretch
 from flat_control.supervisor.resuming import SEARCHED_SECONDS, corresponding_time, resumption_time
@@ -47,6 +49,23 @@ class Follower:
             return None
         self.stretch = self.stretch or self.resume(now, mission, sent)
         return self._step(now, mission, self.stretch)
+
+    def next_order(self, now: int, sent: Command | None) -> Order | None:
+        """New settings come before the newest offer. A route waits for a state in its frame."""
+        agenda, senses, premises = self._agenda, self._senses, self._premises
+        if agenda.outdated and (mission := agenda.current):
+            situation = premises.for_revision(now, self.stretch, agenda.took)
+            return Order(mission.offer, situation, agenda.settings, revises=mission)
+        if not agenda.waiting:
+            return None
+        offer = agenda.waiting[-1]
+        is_route = isinstance(offer.source, Route)
+        if is_route and senses.problem(now, offer.frame) and not senses.is_lost(offer.frame):
+            return None
+        situation = premises.for_offer(now, offer, self.stretch, sent, agenda.took)
+        # A route must prove itself on a state. A first file that starts far off is a fault.
+        near = bool(situation.state and (is_route or (agenda.current and self.t)))
+        return Order(offer, replace(situation, must_be_near=near), agenda.settings)
 
     def interrupt(self) -> None:
         """Other commands than the controller's go to the machine from now on."""

@@ -15,8 +15,9 @@ from flat_control.supervisor.events import Event
 from flat_control.supervisor.first_journals import upgraded
 from flat_control.supervisor.frames import Frames
 from flat_control.supervisor.journal import FORMAT, VERSION, decode_source
-from flat_control.supervisor.missions import Loader, Mission, Order, Prepared, load_file
+from flat_control.supervisor.missions import Loader, Mission, load_file
 from flat_control.supervisor.offers import Offer, Stored
+from flat_control.supervisor.orders import Order, Prepared
 from flat_control.supervisor.premises import Stretch
 from flat_control.supervisor.safety import Command
 from flat_control.supervisor.situation import Situation

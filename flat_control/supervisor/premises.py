@@ -12,10 +12,10 @@ from flat_control.control.rejoining import apart, stands
 from flat_control.machines.plant import Plant
 from flat_control.messages.fields import SECOND
 from flat_control.messages.routes import Route
-from flat_control.planning.handover import hardest_acceleration
+from flat_control.planning.handover import handover_for, hardest_acceleration
 from flat_control.reference.motion import Motion
 from flat_control.settings import Settings
-from flat_control.supervisor.missions import Mission, handover_for
+from flat_control.supervisor.missions import Mission
 from flat_control.supervisor.offers import Offer
 from flat_control.supervisor.senses import Senses
 from flat_control.supervisor.situation import Situation
@@ -59,7 +59,12 @@ class Premises:
         self._latest = round(LATE / self._handover.bandwidth * SECOND)
 
     def for_offer(
-        self, now: int, offer: Offer, stretch: Stretch | None, sent: Sequence[float], took: int
+        self,
+        now: int,
+        offer: Offer,
+        stretch: Stretch | None,
+        sent: Sequence[float] | None,
+        took: int,
     ) -> Situation:
         """`sent` is the last command, and the last preparing `took` so long."""
         known = not self._senses.problem(now, offer.frame)
@@ -70,7 +75,9 @@ class Premises:
             stamp=self._stamp(offer),
             again=offer.again,
         )
-        if (standing := self._machine.rest_command(sent)) is not None:
+        if (
+            standing := self._machine.rest_command(sent or self._plant.operating_command)
+        ) is not None:
             return replace(situation, inputs=self._inputs(stretch) or standing)
 
         start = now + round(FORESIGHT * took) * offer.again

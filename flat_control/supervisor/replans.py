@@ -1,4 +1,4 @@
-"""When a planner's new path is better not taken: the vehicle would begin a manoeuvre all over.
+"""When a new route has nothing to add: it is the old one, or would begin a manoeuvre all over.
 
 A planner draws each path from where the vehicle is. While a car shunts, or while any vehicle parks,
 that is a little beside the old path, and says nothing new.
@@ -18,6 +18,23 @@ from flat_control.supervisor.offers import Offer, Source
 SAME_GOAL = 0.01  # m and rad
 STEP, MOST_STEPS = 0.1, 100  # s, and how many of them are searched for the next stop
 MOST_POINTS = 2000
+
+
+def repeated(new: Source, agenda: Agenda, t: float | None, as_goal: bool) -> Offer | None:
+    """The newest offer, if `new` is the same and that has yet to run to its end.
+
+    `t` is the current reference's time, if it is to go on.
+    """
+    mission = agenda.current
+    if not isinstance(new, Route):
+        return None
+    if pending := agenda.pending:
+        return pending[-1] if new.repeats(pending[-1].source) else None
+    if mission is None or t is None or not new.repeats(mission.offer.source):
+        return None
+    # A path that is published on and on must not wake a vehicle that has arrived.
+    arrived = new.leads_away and mission.controller.arrived and not as_goal
+    return mission.offer if t < mission.controller.duration or arrived else None
 
 
 def manoeuvre_kept(new: Source, agenda: Agenda) -> Offer | None:

@@ -32,10 +32,11 @@ from flat_control.supervisor.cadence import Cadence
 from flat_control.supervisor.events import Event
 from flat_control.supervisor.feed import StateFeed
 from flat_control.supervisor.follower import Follower
-from flat_control.supervisor.missions import Loader, Order, Prepared, load_file
+from flat_control.supervisor.missions import Loader, load_file
 from flat_control.supervisor.offers import Offer, Outcome, Source, Ticket, find_stored
+from flat_control.supervisor.orders import Order, Prepared
 from flat_control.supervisor.premises import Premises
-from flat_control.supervisor.replans import manoeuvre_kept
+from flat_control.supervisor.replans import manoeuvre_kept, repeated
 from flat_control.supervisor.safety import Command, Safeguard, check_room
 from flat_control.supervisor.senses import Senses
 from flat_control.supervisor.situation import Situation
@@ -237,11 +238,8 @@ class Supervisor:
         """A route without points cancels. One `as_goal` also clears a fault."""
         if isinstance(source, Route) and not len(source.points):
             return self.cancel(now)
-        repeated = self.agenda.repeated_by(source, self._is_running(source, as_goal))
-        if not repeated and self.steering and not self.follower.ending:
-            repeated = manoeuvre_kept(source, self.agenda)
-        if repeated:
-            return repeated.reissue() if as_goal else repeated.ticket
+        if earlier := self._repeated_by(source, as_goal):
+            return earlier.reissue() if as_goal else earlier.ticket
         if as_goal and self.mode == "fault":
             self.agenda.drop_current(Outcome.FAILED)
             self._start(now, ["fault"])
@@ -266,7 +264,7 @@ class Supervisor:
 
     def next_order(self, now: int) -> Order | None:
         """Work to be filled in any thread, and then delivered."""
-        if self.agenda.order or not (order := self._work(now)):
+        if self.agenda.order or not (order := self.follower.next_order(now, self.command)):
             return None
         self.agenda.place(order, now)
         self._conclude("next_order", now, None)
@@ -300,26 +298,6 @@ class Supervisor:
 
     def _add(self, source: Source) -> Ticket:
         return self.agenda.add(source, self.premises.held, while_held=self._is_held())
-
-    def _work(self, now: int) -> Order | None:
-        agenda, stretch = self.agenda, self.follower.stretch
-        if agenda.outdated and (mission := agenda.current):
-            situation = self.premises.for_revision(now, stretch, agenda.took)
-            return Order(mission.offer, situation, agenda.settings, revises=mission)
-        if not agenda.waiting:
-            return None
-        offer, sent = agenda.waiting[-1], self.command or [0.0] * len(self.law.commands)
-        is_route = isinstance(offer.source, Route)
-        if (
-            is_route
-            and self.senses.problem(now, offer.frame)
-            and not self.senses.is_lost(offer.frame)
-        ):
-            return None
-        situation = self.premises.for_offer(now, offer, stretch, sent, agenda.took)
-        # A route must prove itself on a state. A first file that starts far off is a fault.
-        near = bool(situation.state and (is_route or (agenda.current and self.follower.t)))
-        return Order(offer, replace(situation, must_be_near=near), agenda.settings)
 
     # The state machine
 
@@ -456,14 +434,12 @@ class Supervisor:
         at_end = controller is None or self.follower.t >= controller.duration
         return self.mode != "stopped" and not (self.machine.stands_by_itself and at_end)
 
-    def _is_running(self, route: Source, as_goal: bool) -> bool:
-        """Whether a repeat of the current route has nothing to add."""
-        controller = self.controller
-        if controller is None or self.follower.ending or self.mode in ("stopped", "fault"):
-            return False
-        if self.follower.t < controller.duration:
-            return True
-        return isinstance(route, Route) and route.leads_away and controller.arrived and not as_goal
+    def _repeated_by(self, source: Source, as_goal: bool) -> Offer | None:
+        going_on = not self.follower.ending and self.mode not in ("stopped", "fault")
+        offer = repeated(source, self.agenda, self.follower.t if going_on else None, as_goal)
+        return offer or (
+            manoeuvre_kept(source, self.agenda) if going_on and self.steering else None
+        )
 
 
 def _raise_if_error(result: Prepared) -> None:

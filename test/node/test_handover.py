@@ -189,6 +189,7 @@ def test_of_paths_sent_during_a_dropout_the_last_sound_one_is_driven(last):
     bench.finish()
     assert bench.machine.distance_to(*goal) < 0.01
     assert furthest_from([here, goal], bench.track) < 0.02
+    assert ("max_error" in bench.supervisor.rejection) == (last == "a bad one")
 
 
 def test_a_path_of_rows_is_joined_in_the_row_where_the_robot_stands():

@@ -7,6 +7,7 @@ import numpy as np
 
 from flat_control.errors import BadReferenceError
 from flat_control.limits import Limits
+from flat_control.machines.geometry import Cartesian
 from flat_control.machines.plant import Plant
 from flat_control.planning.feasibility import Feasibility, away_from_zero, check_regular
 from flat_control.planning.feedforward import Feedforward, from_flat_output, usual_pivots
@@ -52,8 +53,10 @@ class Course:
         if plant.machine.routes and not (self.poses or exact):
             self.grid, self.poses = self._as_poses(bandwidth), True
         build = partial(_feedforward, self.plant, limits, bandwidth, poses=self.poses, exact=exact)
+        # ζ may hold the angles too, and would then have to turn with them.
+        angles = () if self.poses or plant.law.look_back else Cartesian(plant.law).angles
         # The headings are fitted over all that is built at once, which shows in their last digits.
-        self.cutter = Cutter(build, bandwidth, in_one=exact and self.poses)
+        self.cutter = Cutter(build, bandwidth, in_one=exact and self.poses, angles=angles)
 
     def grids(self) -> Iterator[Grid]:
         """The reference's own, then ever smoother ones that may stand in for it."""

@@ -5,7 +5,7 @@ spoil lies in the margins, which are thrown away.
 """
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -41,12 +41,16 @@ class Piece(NamedTuple):
 
 @dataclass(frozen=True)
 class Cutter:
-    """`build` gives the feedforward of a grid. Pieces begin and end at multiples of `stride`."""
+    """`build` gives the feedforward of a grid. Pieces begin and end at multiples of `stride`.
+
+    The states with the indices `angles` are moved by whole turns to go on from the piece before.
+    """
 
     build: Callable[[Grid], Feedforward]
     bandwidth: float
     stride: int = 1
     in_one: bool = False
+    angles: Sequence[int] = ()
 
     def count(self, grid: Grid) -> int:
         """How many pieces there will be."""
@@ -62,6 +66,8 @@ class Cutter:
             feedforward = self.build(
                 _part(grid, first, None if is_last else begin + length + ahead)
             )
+            if seam:
+                feedforward = self._turned(feedforward, begin - first, seam.state)
             if seam and not seam.joins(_plain_states(feedforward)[:, begin - first]):
                 # It depends on more of its past than a margin holds, so the rest is not cut.
                 first, is_last = earlier, True
@@ -72,6 +78,15 @@ class Cutter:
                 return
             seam = _Seam.of(_plain_states(feedforward), stop)
             del feedforward  # before the next one is built
+
+    def _turned(self, feedforward: Feedforward, column: int, state: np.ndarray) -> Feedforward:
+        angles, turns = list(self.angles), np.zeros((len(state), 1))
+        behind = state - _plain_states(feedforward)[:, column]
+        turns[angles, 0] = math.tau * np.rint(np.nan_to_num(behind[angles]) / math.tau)
+        if not turns.any():
+            return feedforward
+        states, model_states = feedforward.states + turns, feedforward.model_states + turns
+        return replace(feedforward, states=states, model_states=model_states)
 
     def _sizes(self, grid: Grid) -> tuple[int, int, int]:
         """In samples: the margin behind, the part that is kept, and the margin ahead."""

@@ -2,9 +2,11 @@
 
 import copy
 import gc
+import math
 import os
 import threading
 import tracemalloc
+from dataclasses import fields
 from types import SimpleNamespace
 
 import numpy as np
@@ -16,6 +18,7 @@ from laws import law_of
 import flat_control as fc
 from flat_control.errors import BadReferenceError
 from flat_control.planning import kinks, pieces, storage, windows
+from flat_control.planning.feedforward import Feedforward
 from flat_control.reference.motion import Motion
 
 TIMES = np.arange(0, 31, 6.0)
@@ -89,6 +92,19 @@ def test_a_piece_that_lands_on_another_branch_is_built_with_those_before_it(monk
     kept = [piece.feedforward.states[0, piece.kept] for piece in cutter.pieces(grid)]
     assert cutter.count(grid) > 2
     assert np.hstack(kept)[:-1] == pytest.approx(grid.times(grid.count))
+
+
+def test_an_angle_that_each_piece_counts_anew_goes_on_by_whole_turns(monkeypatch):
+    def build(grid):
+        angle = grid.at(grid.times(grid.count + 1))
+        states = np.unwrap(angle % math.tau)[None]
+        return Feedforward(*[states] * len(fields(Feedforward)))
+
+    cut_small(monkeypatch)
+    cutter, grid = pieces.Cutter(build, 2.0, angles=[0]), windows.Grid(lambda t: 3 * t, 30.0, 0.02)
+    kept = [piece.feedforward.states[0, piece.kept] for piece in cutter.pieces(grid)]
+    assert len(kept) == cutter.count(grid) > 2
+    assert np.hstack(kept) == pytest.approx(3 * grid.times(grid.count + 1))
 
 
 def test_a_breach_near_the_end_is_refused_in_the_same_words(monkeypatch):

@@ -143,7 +143,8 @@ def _compared(line: Line, law: Law, speed: float | None, car: Car) -> Iterator[R
         "tuned, lag declared": min(ours(bandwidth=rate, input_lag=car.lag) for rate in BANDWIDTHS),
     }
     case = ("2 m/s" if speed else "own speeds") + (", noisy" if car.noise else "")
-    for field, unit in zip(Result._fields, ("mm", "mm", "mrad"), strict=True):
+    units = {"rms": "mm", "peak": "mm"} | ({"unrest": "mrad"} if car.noise else {})
+    for field, unit in units.items():
         for (label, result), (name, theirs) in product(results.items(), peers.items()):
             pair = getattr(result, field), getattr(theirs, field)
             yield Row(f"car, {case}, {label}: {field}", pair[0], name, pair[1], unit)

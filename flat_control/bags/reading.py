@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from flat_control.bags import BagError, is_bag, require_rosbags
+from flat_control.bags.known_types import known_types
 from flat_control.progress import with_progress
 
 if TYPE_CHECKING:
@@ -150,11 +151,5 @@ class Bag:
 @cache
 def _decoder(ros1: bool) -> Callable[[bytes, str], Any]:
     """Only standard types are read, so the bag's own definitions, sound or not, are not needed."""
-    from rosbags.typesys import Stores, get_types_from_msg, get_typestore
-
-    if ros1:
-        store = get_typestore(Stores.ROS1_NOETIC)
-        transforms = "geometry_msgs/TransformStamped[] transforms"  # the library lacks this one
-        store.register(get_types_from_msg(transforms, "tf2_msgs/msg/TFMessage"))
-        return store.deserialize_ros1
-    return get_typestore(Stores.ROS2_JAZZY).deserialize_cdr
+    store = known_types(ros1=ros1)
+    return store.deserialize_ros1 if ros1 else store.deserialize_cdr

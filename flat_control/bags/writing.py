@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from flat_control.bags import BagError, require_rosbags
+from flat_control.bags.known_types import known_types
 
 
 class BagWriter:
@@ -18,12 +19,10 @@ class BagWriter:
 
     def __init__(self, path: str | Path) -> None:
         require_rosbags()
-        from rosbags.typesys import Stores, get_typestore
-
         self.path = Path(path)
         if os.path.lexists(path):
             raise BagError(f"{path} exists already, and a bag is never overwritten")
-        self._store = get_typestore(Stores.ROS2_JAZZY)
+        self._store = known_types()
         self.types: dict[str, Any] = self._store.types
         self._connections: dict[str, Any] = {}
 

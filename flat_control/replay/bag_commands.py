@@ -26,7 +26,7 @@ def command_topic(bag: Bag, name: str | None, wiring: Wiring) -> Topic | None:
         name,
         (*wiring.command_types, *measured),
         "command_topic",
-        lambda topic: "cmd" in topic.name or "command" in topic.name,
+        lambda topic: "cmd" in topic.name or "command" in topic.name or "Drive" in topic.kind,
     )
 
 

@@ -77,6 +77,11 @@ class Drive:
         if self._learner:
             self._learner.forget()
 
+    def held(self) -> None:
+        """Something holds the machine. That is no drift, nor was its beginning."""
+        self._estimator.unlearn()
+        self.forget()
+
     def change_limits(self, settings: Settings) -> None:
         """A command in force that lies outside the new ones comes back within `command_rate`."""
         self._limits = Limits(self._plant.law.commands, settings)

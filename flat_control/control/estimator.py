@@ -1,6 +1,7 @@
 """Learns from how each measured state differs from its prediction."""
 
 import math
+from collections import deque
 from copy import copy
 from itertools import repeat
 
@@ -65,6 +66,8 @@ class Estimator:
         self.drift = [0.0] * len(plant.law.states) if integral else None  # changed in place
         self._channels = [_Channel() for _ in plant.law.states] if filtered else []
         self._count = 0
+        self._earlier_drifts = deque([[0.0] * len(plant.law.states)], maxlen=2)
+        self._since_noted = 0.0  # in units of 1/bandwidth
         self._time = -math.inf
         self._measured: Vector = ()
         self._estimate: Vector = ()
@@ -77,10 +80,15 @@ class Estimator:
     def forget(self) -> None:
         self._time = -math.inf
 
+    def unlearn(self) -> None:
+        """Back to the drift of 1 to 2 over the bandwidth ago."""
+        if self.drift:
+            self.drift[:] = self._earlier_drifts[-1] = self._earlier_drifts[0]
+
     def take_over(self, previous: "Estimator") -> None:
         """What it has learned of the drift and the noise."""
         if self.drift and previous.drift:
-            self.drift[:] = previous.drift
+            self.drift[:], self._earlier_drifts = previous.drift, copy(previous._earlier_drifts)
         if self._channels and previous._channels:
             self._channels, self._count = list(map(copy, previous._channels)), previous._count
 
@@ -95,11 +103,7 @@ class Estimator:
                 corrections = self._filtered(corrections, step)
                 estimate = self._plus(predicted, corrections)
             if self.drift:
-                gain, lasting = (
-                    -math.expm1(-DRIFT_RATE * step) / dt,
-                    self._lasting(corrections, step),
-                )
-                self.drift[:] = [d + gain * c for d, c in zip(self.drift, lasting, strict=True)]
+                self._learn_drift(self.drift, self._lasting(corrections, step), dt)
         elif abs(dt) < 1e-9 and measured == self._measured:
             return self._estimate
         else:
@@ -107,6 +111,14 @@ class Estimator:
                 channel.ignored = 0.0
         self._time, self._measured, self._estimate = time, measured, estimate
         return estimate
+
+    def _learn_drift(self, drift: list[float], corrections: Vector, dt: float) -> None:
+        gain = -math.expm1(-DRIFT_RATE * (self._bandwidth * dt)) / dt
+        drift[:] = [d + gain * c for d, c in zip(drift, corrections, strict=True)]
+        self._since_noted += self._bandwidth * dt
+        if self._since_noted >= 1:
+            self._since_noted = 0.0
+            self._earlier_drifts.append(list(drift))
 
     def _filtered(self, surprises: Vector, step: float) -> list[float]:
         """At first it takes plain means, until it has seen as much as it remembers."""

@@ -53,6 +53,7 @@ class Learner:
         self._estimate = list(self._declared)
         places = range(len(spreads))
         self._covariance = [[self._prior[i] * (i == j) for j in places] for i in places]
+        self._doubts = [math.inf] * len(spreads)
         self._time = -math.inf
         self._pose: Vector = ()
         self.due = -math.inf  # the time from which a pose is wanted for `learn`
@@ -63,7 +64,7 @@ class Learner:
     def take_over(self, previous: "Learner") -> None:
         """Unless the settings now say something else of the drive."""
         if (self._declared, self._timeline.lags) == (previous._declared, previous._timeline.lags):
-            self._estimate = list(previous._estimate)
+            self._estimate, self._doubts = list(previous._estimate), list(previous._doubts)
             self._covariance = [list(row) for row in previous._covariance]
 
     def learn(self, time: float, pose: Vector, noise: Sequence[float]) -> None:
@@ -96,9 +97,11 @@ class Learner:
         for index, declared in enumerate(self._declared):
             change = self._estimate[index] - declared
             margin = SIGNIFICANT_FOR_SPEED if index == SPEED_GAIN else SIGNIFICANT
-            doubt = margin**2 * self._covariance[index][index]
-            belief = 1 - (doubt / change**2) ** 2 if change**2 > doubt else 0.0
-            values.append(declared + belief * change)
+            # What has been shown stays so while nothing speaks against it.
+            doubt = min(margin**2 * self._covariance[index][index], self._doubts[index])
+            shown = change**2 > doubt
+            self._doubts[index] = doubt if shown else math.inf
+            values.append(declared + change * (1 - (doubt / change**2) ** 2) if shown else declared)
         return values
 
     def _along_arc(self, start: Vector, end: Vector) -> Vector:

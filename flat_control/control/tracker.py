@@ -159,7 +159,7 @@ class Tracker:
             return extra
         feedback.slow_to(self._machine.row_at_pace(self._plant, feedback.row, rate), state)
         if rate < HELD and self.drive.drift:
-            self.drive.forget()
+            self.drive.held()
         return extra and self._machine.at_pace(extra, rate)
 
     def _within_pace(self, wanted: Sequence[float]) -> Sequence[float]:

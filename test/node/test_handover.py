@@ -282,3 +282,21 @@ def test_a_motion_through_velocities_has_them(rows):
     known = ~np.isnan(velocities[:-1])
     assert motion.at(times - 1) == pytest.approx(values, abs=1e-8)
     assert slopes[:-1][known] == pytest.approx(velocities[:-1][known], abs=1e-5)
+
+
+def test_a_helicopter_that_is_grabbed_does_not_learn_the_stop_as_a_drift():
+    bench = in_mid_turn(timing="flexible", integral=True)
+    rig, fly, pitches = bench.machine, bench.machine.advance, []
+
+    def grabbed(command, dt):
+        travel = rig.angles[0]
+        fly(command, dt)
+        rig.angles[0], rig.rates[0] = travel, 0.0
+        pitches.append(abs(rig.angles[2]))
+
+    rig.advance = grabbed
+    bench.run(3)
+    rig.advance = fly
+    bench.finish()
+    assert max(pitches) < 0.8
+    assert rig.angles[0] == pytest.approx(math.pi, abs=0.01)

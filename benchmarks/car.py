@@ -27,7 +27,7 @@ LIMITS = {"command_min": [-1, -LOCK], "command_max": [10, LOCK], "command_rate":
 NOISE = 0.005  # m and rad
 SPACING = 0.01  # m between the points of the line
 
-BANDWIDTHS = (1.5, 2.5, 4.0, 6.0, 9.0)
+BANDWIDTHS = (3.0, 4.5, 6.5, 9.0, 13.0, 18.0)
 LOOK_AHEADS = list(product((0.05, 0.15, 0.3), (0.05, 0.1, 0.15, 0.2, 0.3)))  # m, and s of the speed
 STANLEY_GAINS = list(product((1, 2, 4, 8), (0.25, 0.5, 1.0), (0.0, 0.075)))  # offset, heading, lead
 

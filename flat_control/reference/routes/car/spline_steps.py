@@ -161,17 +161,12 @@ def _keeping_positive(values: Array, change: Array) -> float:
 
 def _step(terms: Sequence[Terms], count: int) -> Array:
     """The unknowns are x and y of each control point in turn."""
-    size = 2 * WIDEST
-    products, pulls = np.zeros((count, size, size)), np.zeros((count, size))
+    bands, gradient = np.zeros((2 * count, 2 * WIDEST)), np.zeros(2 * count)
     for misfits, firsts, slopes in terms:
         rows = np.ascontiguousarray(slopes.conj()).view(float)
-        width = rows.shape[1]
-        products[firsts, :width, :width] += rows[:, :, None] * rows[:, None, :]
-        pulls[firsts, :width] += rows * misfits[:, None]
-    bands, gradient = np.zeros((size, 2 * count + size)), np.zeros(2 * count + size)
-    for column in range(size):
-        unknowns = slice(column, column + 2 * count, 2)
-        bands[: size - column, unknowns] += products[:, column:, column].T
-        gradient[unknowns] += pulls[:, column]
-    bands[0] *= 1 + 1e-13
-    return solveh_banded(bands[:, : 2 * count], -gradient[: 2 * count], lower=True).view(complex)
+        for column, slope in enumerate(rows.T):
+            unknowns = 2 * firsts + column
+            bands[unknowns, : rows.shape[1] - column] += rows[:, column:] * slope[:, None]
+            gradient[unknowns] += slope * misfits
+    bands[:, 0] *= 1 + 1e-13
+    return solveh_banded(bands.T, -gradient, lower=True, overwrite_ab=True).view(complex)

@@ -28,8 +28,10 @@ NOISE = 0.005  # m and rad
 SPACING = 0.01  # m between the points of the line
 
 BANDWIDTHS = (3.0, 4.5, 6.5, 9.0, 13.0, 18.0)
-LOOK_AHEADS = list(product((0.05, 0.15, 0.3), (0.05, 0.1, 0.15, 0.2, 0.3)))  # m, and s of the speed
-STANLEY_GAINS = list(product((1, 2, 4, 8), (0.25, 0.5, 1.0), (0.0, 0.075)))  # offset, heading, lead
+# A distance in metres, plus so many seconds of the speed.
+LOOK_AHEADS = list(product((0.02, 0.05, 0.15, 0.3), (0.06, 0.08, 0.1, 0.12, 0.15, 0.2, 0.3)))
+# The gains on the offset and on the heading, and the lead in seconds.
+STANLEY_GAINS = list(product((2, 4, 8, 16), (0.25, 0.5, 1.0), (0.0, 0.04, 0.075)))
 
 
 class Line:

@@ -100,8 +100,6 @@ class Drive:
 
     def predict(self, t: float, state: Vector, age: float) -> Vector:
         """The state at `t + lead_time`, from one that was measured at `t - age`."""
-        if not (self._estimates or self.lead_time) and -self._negligible <= age <= self._negligible:
-            return state
         timeline, estimator = self._timeline, self._estimator
         if self._learner and t - age >= self._learner.due:
             self._learner.learn(t - age, state, estimator.noise)
@@ -135,6 +133,8 @@ class Drive:
     def _adopt(self, delay: float, *gains: float) -> None:
         self._timeline.delay, self._timeline.gains = delay, gains
         self.lead_time = delay + self._rest_of_lag
+        # Up to this age a state needs no prediction; negative if every state does.
+        self.fresh = -1.0 if self._estimates or self.lead_time else self._negligible
         self._direct = not self._rest_of_lag and set(gains) == {1.0}
 
     def _inverted(self, t: float, wanted: Sequence[float], dt: float) -> tuple[float, ...]:

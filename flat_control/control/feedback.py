@@ -32,6 +32,7 @@ class Feedback(ABC):
         history = RewoundHistory if plan.own_frames else History
         is_static = not (law.look_back or law.memory_size)
         self._history = None if is_static else history(self._eta, plant, plan)
+        self.has_memory = not is_static
         self._flat_output = plant.function("flat_output")
         program = law.programs["flat_output"]
         looks_ahead = program.reads(program.arguments["future"])

@@ -104,10 +104,10 @@ class Tracker:
         self.resting = outside and self._machine.stands_by_itself
 
         # 2. The state by then.
-        if pace.rate == 1 or outside:
-            state = drive.predict(t - late, state, age - late)
-        else:
+        if pace.rate != 1 and not outside:
             state = self._as_seen_at_sample(k, late, drive.predict(t, state, age))
+        elif abs(age - late) > drive.fresh:
+            state = drive.predict(t - late, state, age - late)
         # Commands that are added to the law's, and that the law need not know about.
         extra = self._between_samples(k, late / T) if abs(late) > 1e-6 * T else ()
         if drive.drift and not self.resting:
@@ -142,7 +142,8 @@ class Tracker:
 
         # 5. Through the drive and its limits. η remembers what really went out.
         command = drive.send(t, wanted, dt)
-        feedback.sent(list(map(sub, drive.given, extra)) if extra else drive.given)
+        if feedback.has_memory:
+            feedback.sent(list(map(sub, drive.given, extra)) if extra else drive.given)
         return command
 
     def _as_seen_at_sample(self, k: int, late: float, state: Vector) -> Vector:

@@ -1,6 +1,6 @@
 """All that can be known before the machine moves, so that a step only has to look it up."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import cached_property
 from operator import mul
@@ -39,6 +39,7 @@ class Plan:
     """
 
     last: int
+    row: Callable[[int], Row]  # of a sample
 
     def __init__(
         self, plant: Plant, reference: Reference, settings: Settings, limits: Limits, phase: float
@@ -64,9 +65,6 @@ class Plan:
                 pieces = self._regular_pieces(course.grid)
                 stretched = reference.origin.stretched if course.poses == reference.poses else None
                 raise self._feasibility.refusal(course.grid, pieces, self._cutter, stretched)
-
-    def row(self, k: int) -> Row:
-        return self._rows.at(k)
 
     def model_sample(self, k: int) -> ModelSample:
         """Past either end, that end's."""
@@ -138,6 +136,7 @@ class Plan:
         if piece.samples.start == 0:
             self._stride = regulator.stride
             self._rows = RowTable(Row, rows, room)
+            self.row = self._rows.at
             self._model_samples = RowTable(ModelSample, model_samples, room)
             self._at_knots: dict[str, Table] = {
                 name: new_table((room // self._stride + 2, *values.shape[1:]))

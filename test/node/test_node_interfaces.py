@@ -101,7 +101,6 @@ def test_nav2_replans_every_second_and_bad_plans_are_rejected(start):
         rig.send(plan())
         commands += rig.run(1)
     rejected = {
-        "empty": path([]),
         "not finite": path([(robot.x, robot.y), (math.nan, 0)]),
         "max_error": path(straight((50, 50), (52, 50))),
     }

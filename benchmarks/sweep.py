@@ -23,10 +23,10 @@ CONDITIONS = {
     "noise": {"noisy": True},
     "noise and 3 % model error": {"noisy": True, "mismatched": True},
 }
-SAMPLE_TIMES = (0.001, 0.002, 0.005, 0.01, 0.02, 0.05, 0.1, 0.2, 1 / 3, 0.5, 2 / 3, 1.0)
+SAMPLE_TIMES = (0.001, 0.005, 0.02, 0.05, 0.1, 0.2, 0.5, 1.0)
 BANDWIDTHS = (0.5, 1.0, 2.0, 4.0)
-FASTEST_NMPC = 0.005  # s; its step takes milliseconds
-COMPARED_AT = (0.01, 0.1, 0.5)
+FASTEST_NMPC = 0.02  # s; its step takes milliseconds
+COMPARED_AT = (0.02, 0.1, 0.5, 1.0)
 OUTPUT = Path("build/benchmarks")
 
 

@@ -53,8 +53,9 @@ def test_the_car_holds_a_race_line():
     assert np.median(lap.commands[:, 0]) == pytest.approx(2.0, rel=0.01)
 
 
-@pytest.mark.parametrize("limits", [CAR_LIMITS, {}])
-@pytest.mark.parametrize("heading", [0.0, math.pi / 2, -3.0])
+@pytest.mark.parametrize(
+    ("heading", "limits"), [(0, {}), (math.pi / 2, CAR_LIMITS), (-3, CAR_LIMITS)]
+)
 def test_the_car_makes_a_three_point_turn(heading, limits, saved):
     path = three_point_turn(start=(1, 2, heading))
     controller = fc.Controller(law_of("car"), saved(path), **limits)

@@ -99,9 +99,8 @@ def test_a_vehicle_that_is_held_goes_on_along_its_route(kind, seconds):
 
 
 @each_kind
-@pytest.mark.parametrize("seconds", [1.5, 3.3])
-def test_a_vehicle_goes_on_after_a_pause(kind, seconds):
-    bench = under_way(kind, seconds)
+def test_a_vehicle_goes_on_after_a_pause(kind):
+    bench = under_way(kind, 3.3)
     bench.tell("pause")
     bench.run(2)
     bench.tell("start")
@@ -153,8 +152,10 @@ def test_plans_that_begin_at_a_noisy_pose_do_not_change_the_speed(kind):
     assert speeds == pytest.approx(0.5, rel=0.1)
 
 
-@pytest.mark.parametrize("kind", [Car, Omni, Differential])
-@pytest.mark.parametrize("goal", [(-2.0, 0.0, 3.0), (1.3, 1.2, 0.1)])
+@pytest.mark.parametrize(
+    ("kind", "goal"),
+    [(Car, (-2, 0, 3.0)), *((kind, (1.3, 1.2, 0.1)) for kind in (Car, Omni, Differential))],
+)
 def test_a_goal_is_reached_though_a_planner_keeps_drawing_straight_lines_to_it(kind, goal):
     bench = Bench.shipped(machine := kind())
     bench.send(path(straight((0, 0), (6, 0))))

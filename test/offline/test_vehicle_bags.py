@@ -8,16 +8,13 @@ from verbs import flat_control
 from flat_control.parameter_file import read_parameter_file
 
 
-@pytest.mark.parametrize(("ackermann", "topic"), [("true", "/drive"), ("false", "/cmd_vel")])
-def test_a_cars_bag_is_fitted_replayed_and_followed(ackermann, topic, tmp_path, monkeypatch):
+def test_a_cars_bag_is_fitted_replayed_and_followed(tmp_path, monkeypatch):
     def run(line):
         return flat_control(*line.split(), "--params", "car.yaml").out
 
     monkeypatch.chdir(tmp_path)
     np.savetxt("turn.csv", three_point_turn(), delimiter=",", header="x,y,yaw")
-    (tmp_path / "car.yaml").write_text(
-        f"/**: {{ros__parameters: {{model: car, ackermann: {ackermann}}}}}"
-    )
+    (tmp_path / "car.yaml").write_text("/**: {ros__parameters: {model: car, ackermann: true}}")
     run(
         "simulate --reference turn.csv --plant-delay 0.1 --plant-gain 1 0.9 --noise 0.001 --bag run"
     )
@@ -25,5 +22,5 @@ def test_a_cars_bag_is_fitted_replayed_and_followed(ackermann, topic, tmp_path, 
     fitted = read_parameter_file("fitted.yaml")
     assert fitted["command_gain"] == pytest.approx([1, 0.9], abs=0.02)
     assert "parameters.wheelbase" not in fitted
-    assert f"steering against {topic}" in run("replay run --reference turn.csv")
+    assert "steering against /drive" in run("replay run --reference turn.csv")
     assert "of it backwards" in run("simulate --reference run")

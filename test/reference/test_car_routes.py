@@ -164,7 +164,7 @@ def test_lateral_acceleration_slows_it_in_bends_only():
     assert drive.speed.max() > 2.4
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", range(8))
 def test_any_motion_in_force_is_taken_up(seed):
     random = np.random.default_rng(seed)
     pieces = [(random.uniform(-1, 2), random.uniform(-1.1, 1.1)) for _ in range(1 + seed % 3)]

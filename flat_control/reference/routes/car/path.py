@@ -125,13 +125,13 @@ def _outlines(route: _Route, car: Abilities) -> Iterator[list[Leg]]:
     at_start = _angle(fixed.first_yaw, legs[0].heading(0) if legs else fixed.last_yaw)
     at_goal = _angle(legs[-1].heading(-1), fixed.last_yaw) if legs else 0.0
     # Beyond this angle, no bend brings the car onto the path within max_rounding.
-    steerable = math.acos(max(1 - car.max_rounding / car.radius, 0.0)) if legs else END_ANGLE
-    tried = set()
-    for least in (steerable, END_ANGLE) if car.may_reverse else (math.inf if legs else END_ANGLE,):
-        shunts = abs(at_start) > least, abs(at_goal) > least
-        if shunts in tried or (any(shunts) and not car.may_reverse):
-            continue
-        tried.add(shunts)
+    widest = math.acos(max(1 - car.max_rounding / car.radius, 0.0))
+    # It shunts where a heading is off by more than each of these in turn.
+    thresholds = [widest if car.may_reverse else math.inf, END_ANGLE] if legs else [END_ANGLE]
+    choices = [(abs(at_start) > least, abs(at_goal) > least) for least in thresholds]
+    for shunts in dict.fromkeys(choices):
+        if any(shunts) and not car.may_reverse:
+            return
         outline = list(legs)
         if shunts[0]:
             assert fixed.first_yaw is not None

@@ -38,21 +38,9 @@ def along_path(
     wanted = wanted_speeds(speeds, needs, len(points))
     top_speed = max(float(wanted.max()), np.hypot(ends.speed, ends.sideways))
     allowance = Allowance.of(needs, top_speed, source)
-    if yaw is not None and ends.yaw is None and not yaw.any():
-        first_yaw, last_yaw = 0.0, 0.0  # a file's zeros were written; a planner's were left
-    else:
-        yaw, first_yaw, last_yaw = meant_headings(points, yaw, ends.yaw)  # type: ignore[assignment]
-    is_hop = arc_lengths(points)[-1] < SHORT_HOP
-    if yaw is not None:
-        left_at_zero = is_hop and ends.yaw is not None and not yaw[:-1].any()
-        unset = left_at_zero or _point_at_the_next(points, yaw)
-        yaw = None if unset else np.unwrap(yaw, discont=np.pi + 1e-3)
-    if np.hypot(ends.speed, ends.sideways) > CREEP:
-        points, yaw = in_line(points), None if yaw is None else _first_in_line(points, yaw)
-    goal_yaw = last_yaw if ends.goal_yaw is None else ends.goal_yaw
-    path = _Path(points, yaw, wanted, goal_yaw, is_hop)
+    path, first_yaw = _as_meant(points, yaw, wanted, ends)
     twist = np.array([ends.speed, ends.sideways, ends.turn_rate])
-    start = np.array([points[0].real, points[0].imag, first_yaw or 0.0])
+    start = np.array([path.points[0].real, path.points[0].imag, first_yaw or 0.0])
 
     motions = []
     stretches = _stretches(path, first_yaw, twist, allowance)
@@ -66,6 +54,24 @@ def along_path(
     check_stops(len(stretches), source)
     motions += [driven(stretch, allowance) for stretch in stretches]
     return in_sequence(motions) if motions else standing(start)
+
+
+def _as_meant(
+    points: Array, yaw: Array | None, speeds: Array, ends: Ends
+) -> tuple[_Path, float | None]:
+    """The path without what a planner leaves in it by the way, and the heading at its start."""
+    is_hop = arc_lengths(points)[-1] < SHORT_HOP
+    if yaw is not None and ends.yaw is None and not yaw.any():
+        return _Path(points, yaw, speeds, 0.0, is_hop), 0.0  # a file's zeros were written
+    yaw, first_yaw, last_yaw = meant_headings(points, yaw, ends.yaw)
+    if yaw is not None:
+        left_at_zero = is_hop and ends.yaw is not None and not yaw[:-1].any()
+        unset = left_at_zero or _point_at_the_next(points, yaw)
+        yaw = None if unset else np.unwrap(yaw, discont=np.pi + 1e-3)
+    if np.hypot(ends.speed, ends.sideways) > CREEP:
+        points, yaw = in_line(points), None if yaw is None else _first_in_line(points, yaw)
+    goal_yaw = last_yaw if ends.goal_yaw is None else ends.goal_yaw
+    return _Path(points, yaw, speeds, goal_yaw, is_hop), first_yaw
 
 
 def _point_at_the_next(points: Array, yaw: Array) -> bool:
@@ -91,30 +97,31 @@ def _stretches(
     if yaw is None and first_yaw is not None and is_hop and along[-1] > 0:
         turn = 0.0 if goal_yaw is None else wrapped(goal_yaw - first_yaw)
         yaw = first_yaw + turn * along / along[-1]
+    if yaw is not None and first_yaw is not None:
+        yaw = yaw - yaw[0] + first_yaw + wrapped(yaw[0] - first_yaw)  # by whole turns
     drives = driving(points, yaw, speeds)
     if drives and first_yaw is not None:
         drives[0] = _turned_on_the_way(drives[0], first_yaw, twist, allowance)
+    if yaw is not None and goal_yaw is not None:
+        goal_yaw = yaw[-1] + wrapped(goal_yaw - yaw[-1])
 
     if first_yaw is None:
         first_yaw = drives[0].pose(0)[2] if drives else goal_yaw or 0.0
     pose = np.array([points[0].real, points[0].imag, first_yaw])
     stretches = []
 
-    def turn_to(heading: float, *, shortest: bool) -> None:
-        angle = wrapped(heading - pose[2]) if shortest else heading - pose[2]
+    def turn_to(heading: float) -> None:
+        """A path with headings says which way round."""
+        angle = wrapped(heading - pose[2]) if yaw is None else heading - pose[2]
         if abs(angle) > SAME_HEADING:
             stretches.append(turning(pose, angle))
 
     for drive in drives:
-        # Between its own headings, the path says which way round it turns.
-        turn_to(drive.pose(0)[2], shortest=yaw is None or drive is drives[0])
+        turn_to(drive.pose(0)[2])
         stretches.append(drive)
         pose = drive.pose(-1)
     if goal_yaw is not None:
-        if yaw is not None and abs(wrapped(goal_yaw - yaw[-1])) < SAME_HEADING:
-            goal_yaw = yaw[-1]
-        on_its_own = yaw is not None and goal_yaw == yaw[-1] and (drives or first_yaw == yaw[0])
-        turn_to(goal_yaw, shortest=not on_its_own)
+        turn_to(goal_yaw)
     return stretches
 
 

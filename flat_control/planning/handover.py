@@ -24,6 +24,7 @@ from flat_control.tuning import response_rate
 # How long a difference may take to fade, in units of 1/bandwidth; and where limits ask for more.
 SHORTEST, FADING = 2.0, 10.0
 LONGER_TIMES = (4.0, 7.0, 12.0, 20.0, 40.0)
+PACE_CHANGES = (7.5, 10.0, 14.0)  # likewise; all outputs change their pace at once
 # Fading may accelerate this much harder than the references themselves do.
 FIRMNESS = 1.5
 FITTED_SPAN = 0.5  # over which derivatives are taken, in units of 1/bandwidth
@@ -86,12 +87,31 @@ class Handover(NamedTuple):
             rest = standing(in_force[0] + ways)
             yield _plus(Timetable(Reference(rest, name)), fades, max(times))
 
-    def retimed(self, new: Timetable, progress: Array) -> Iterator[Timetable]:
+    def retimed(
+        self, new: Timetable, progress: Array, hardest: Sequence[float]
+    ) -> Iterator[Timetable]:
         """`new`, from the source's time and its derivatives in `progress`: the same course."""
         timing = new.progress or Motion(new.duration, lambda places: places)
         here = new.place_of(progress[0])
-        for time in np.r_[SHORTEST, LONGER_TIMES] / self.bandwidth:
-            yield replace(new, progress=self._merged(timing, here, progress, time), is_settled=True)
+        bounds = FIRMNESS * np.maximum(hardest, hardest_acceleration(new.played())) + 1e-9
+
+        def merged(time: float) -> Timetable:
+            return replace(
+                new, progress=self._merged(timing, here, progress, time), is_settled=True
+            )
+
+        for time in np.array(PACE_CHANGES) / self.bandwidth:
+            times, step = np.linspace(0.0, time, 40, retstep=True)
+            samples = merged(time).played().at(times)
+            accelerations = np.diff(samples, 2, axis=0), self._highest(samples, step)
+            if (np.abs(np.vstack(accelerations)).max(axis=0) <= bounds * step**2).all():
+                break
+        for (longer,) in self._ever_longer([time]):
+            yield merged(longer)
+
+    def _highest(self, samples: Array, step: float) -> Array:
+        """The highest differences, as the second ones that they bring at the bandwidth."""
+        return np.diff(samples, self.order, axis=0) / (step * self.bandwidth) ** (self.order - 2)
 
     def _merged(self, timing: Motion, here: float, progress: Array, time: float) -> Motion:
         """`timing` is joined as far from `here` as the change of pace brings it."""
@@ -142,7 +162,7 @@ class Handover(NamedTuple):
         def effort(time: float) -> float:
             total = samples + _fading(gap, time, first_due)(times)
             accelerations = np.diff(total, 2)
-            highest = np.diff(total, self.order) / (step * self.bandwidth) ** (self.order - 2)
+            highest = self._highest(total, step)
             return float(accelerations @ accelerations + highest @ highest)
 
         return min(np.geomspace(SHORTEST / self.bandwidth, first_due, 12), key=effort)

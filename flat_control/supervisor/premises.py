@@ -106,7 +106,9 @@ class Premises:
         start, timetable = now + round(FORESIGHT * took), stretch.controller.schedule.timetable
         progress = Motion(timetable.duration, timetable.source_times)
         motion = self._handover.derivatives(progress, stretch.time_at(start)).tolist()
-        return Situation(start, self._senses.state(""), stretch.number, motion=motion)
+        hardest = hardest_acceleration(stretch.controller.schedule.played).tolist()
+        state = self._senses.state("")
+        return Situation(start, state, stretch.number, motion=motion, hardest=hardest)
 
     def hold_for(self, now: int, mission: Mission, stretch: Stretch | None) -> bool:
         """Whether the machine still moves as the mission takes it to."""

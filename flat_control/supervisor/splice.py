@@ -71,7 +71,8 @@ class Splice:
     def bridge(self, timetable: Timetable) -> Controller:
         """To another timetable of the reference in force. The situation's motion is its time's."""
         rest = replace(timetable, first_state=self._situation.state)
-        return self._first_of(self._handover.retimed(rest, np.ravel(self._situation.motion)))
+        progress = np.ravel(self._situation.motion)
+        return self._first_of(self._handover.retimed(rest, progress, self._hardest))
 
     def _in_force_near(self, start: np.ndarray) -> np.ndarray:
         """The motion, with its angles moved by whole turns to `start`: an encoder may wrap."""

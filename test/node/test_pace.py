@@ -121,7 +121,7 @@ def test_the_helicopter_changes_its_pace_in_flight():
     bench = Bench.shipped(Helicopter(elevation=0.0), preparing=0.3)
     bench.send(trajectory([(16, math.tau, 0.0)]))
     bench.run(6)
-    for scale, seconds in ((0.5, 4), (0.6, 0.2), (1.2, 2)):
+    for scale, seconds in ((0.5, 6), (0.6, 0.2), (1.2, 2)):
         bench.change(time_scale=scale)
         bench.run(seconds)
         assert scale != 0.5 or bench.supervisor.controller.status.pace == pytest.approx(0.5, 0.05)

@@ -12,7 +12,7 @@
                              error_code_id="{compute_path_error_code}"/>
         </RateController>
         <!-- Python takes longer than the default of 20 ms to read a long path. -->
-        <FollowPath server_name="flat_controller/follow_path" server_timeout="1000" path="{path}"
+        <FollowPath server_name="flat_controller/follow_path" server_timeout="5000" path="{path}"
                     error_code_id="{follow_path_error_code}"/>
       </PipelineSequence>
       <Sequence>

@@ -86,9 +86,10 @@ class Machine:
         if len(set(self.commands[-100:])) < 20:
             sys.exit("the node stopped tracking; is the computer busy?")
 
-    def peak_megabytes(self) -> float:
+    def megabytes(self, field: str = "VmHWM") -> float:
+        """Resident, at their peak unless `field` names another line of the process's status."""
         status = Path(f"/proc/{self._pid}/status").read_text()
-        return int(status.partition("VmHWM:")[2].split()[0]) * 1024 / 1e6
+        return int(status.partition(f"{field}:")[2].split()[0]) * 1024 / 1e6
 
     def processor_seconds(self) -> float:
         user, system = Path(f"/proc/{self._pid}/stat").read_text().rpartition(")")[2].split()[11:13]
@@ -114,10 +115,10 @@ class Rig(ExitStack):
         self.callback(self._executor.remove_node, self._node)
         self._machines: list[Machine] = []
 
-    def start_ours(self, trigger: str, T: float) -> Machine:
+    def start_ours(self, trigger: str, T: float, seconds: float = REFERENCE_SECONDS) -> Machine:
         folder = Path(self.enter_context(TemporaryDirectory()))
         limits = plants.ROBOT_LIMITS if self._model == "mobile_robot" else plants.ROTOR_LIMITS
-        parameters = {"model": self._model, "reference": _reference(self._model, folder)}
+        parameters = {"model": self._model, "reference": _reference(self._model, folder, seconds)}
         parameters |= {"trigger": trigger, "sample_time": T}
         parameters |= {name: list(map(float, values)) for name, values in limits.items()}
         words = ["flat_control", "node", "--ros-args", "--log-level", "error"]
@@ -140,7 +141,7 @@ class Rig(ExitStack):
     def warmed_up(self, period: float, tick: Callable[[], None]) -> Iterator[None]:
         """Calls `tick` in each period, from before the first answers until the end."""
         self._node.create_timer(period, tick)
-        deadline = time.monotonic() + 120
+        deadline = time.monotonic() + 600
         while not all(machine.commands for machine in self._machines):
             if time.monotonic() > deadline:
                 sys.exit("a node did not answer")
@@ -156,12 +157,12 @@ class Rig(ExitStack):
             self._executor.spin_until_future_complete(Future(), timeout_sec=left)
 
 
-def _reference(model: str, folder: Path) -> Path:
+def _reference(model: str, folder: Path, seconds: float) -> Path:
     if model == "mobile_robot":
-        rows = plants.route("slalom", (0.0, 0.0, 0.0), REFERENCE_SECONDS)
+        rows = plants.route("slalom", (0.0, 0.0, 0.0), seconds)
         return plants.save(folder / "route.csv", "t,x,y,yaw", rows)
-    times = np.arange(0, REFERENCE_SECONDS, 0.05)
-    rows = np.column_stack([times, plants.half_turn(times * 12 / REFERENCE_SECONDS)])
+    times = np.arange(0, seconds, 0.05)
+    rows = np.column_stack([times, plants.half_turn(times * 12 / seconds)])
     return plants.save(folder / "flight.csv", "t,elevation,travel", rows)
 
 
@@ -176,7 +177,7 @@ def _latency(model: str, seconds: float) -> Iterator[Row]:
                 machine.latencies.clear()
             rig.spin(seconds)
         machines["ours"].check_tracked()
-        megabytes = machines["ours"].peak_megabytes()
+        megabytes = machines["ours"].megabytes()
     yield Row(f"{model} at 100 Hz: peak memory", megabytes, "the target", MOST_MEGABYTES, "MB", 1.0)
     for executor, peer in BARE.items():
         for p in (50, 99):
@@ -207,4 +208,4 @@ def _hold_rate(rig: Rig, machine: Machine, seconds: float) -> tuple[float, float
         elapsed = time.monotonic() - began
     missed = max(1 - (len(machine.commands) - count) * RATE_PERIOD / elapsed, 0.0)
     load = (machine.processor_seconds() - used) / elapsed
-    return 100 * missed, machine.peak_megabytes(), 100 * load
+    return 100 * missed, machine.megabytes(), 100 * load

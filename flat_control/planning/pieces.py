@@ -15,7 +15,7 @@ from flat_control.planning.feedforward import Feedforward
 from flat_control.planning.windows import Grid
 
 # A piece keeps this long, in units of 1/bandwidth, but between these numbers of samples.
-LENGTH, FEWEST_SAMPLES, MOST_SAMPLES = 300.0, 3_000, 12_000
+LENGTH, FEWEST_SAMPLES, MOST_SAMPLES = 300.0, 3_000, 6_000
 # The margins, in the same unit. The regular law's gains look far ahead.
 BEHIND, AHEAD = 2.0, 10.0
 MORE_SAMPLES = 64  # in each margin, for the splines and the differences

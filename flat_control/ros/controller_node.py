@@ -23,6 +23,7 @@ from flat_control.ros.loop import ControlLoop
 from flat_control.ros.metronome import Metronome
 from flat_control.ros.parameters import ParameterTable
 from flat_control.ros.running import run_node
+from flat_control.ros.worker import return_freed_memory
 from flat_control.settings import Settings
 
 _CHORE_SECONDS = 0.02
@@ -64,6 +65,7 @@ class ControllerNode(LifecycleNode):
         gc.unfreeze()
         gc.collect()
         gc.freeze()
+        return_freed_memory()
         return _SUCCESS
 
     def on_activate(self, state: LifecycleState) -> TransitionCallbackReturn:

@@ -1,11 +1,13 @@
 """Slow jobs, off the thread that steps."""
 
+import ctypes
 import gc
 import sys
 from collections.abc import Callable
 from threading import Thread
 from typing import Any
 
+_trim = getattr(ctypes.CDLL(None), "malloc_trim", None) if sys.platform == "linux" else None
 _at_work: set["Worker"] = set()
 
 
@@ -45,3 +47,10 @@ class Worker:
             if not _at_work:
                 gc.enable()
         self._results.append(result)
+        return_freed_memory()
+
+
+def return_freed_memory() -> None:
+    """glibc would keep for ever the tens of megabytes that preparing a reference has borrowed."""
+    if _trim:
+        _trim(0)

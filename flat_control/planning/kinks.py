@@ -61,4 +61,4 @@ def _blurred(rows: np.ndarray, width: float) -> np.ndarray:
     """Mirrored through each end point, which keeps that point and its rate."""
     margin = int(REACH * width) + 1
     padded = np.pad(rows, ((margin, margin), (0, 0)), "reflect", reflect_type="odd")
-    return gaussian_filter1d(padded, width, axis=0, radius=margin)[margin:-margin]
+    return gaussian_filter1d(padded, width, axis=0, truncate=margin / width)[margin:-margin]

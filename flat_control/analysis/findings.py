@@ -15,7 +15,7 @@ from flat_control.synthesis.coordinates import TIE
 from flat_control.synthesis.derivation import Derivation
 from flat_control.synthesis.equations import Block
 from flat_control.synthesis.graph import Graph
-from flat_control.synthesis.kinds import kind_it_could_be, kind_of
+from flat_control.synthesis.recognition import kind_it_could_be, kind_of
 from flat_control.synthesis.structure import Shift
 from flat_control.synthesis.system import System
 from flat_control.synthesis.tracking import linearizing_feedback, output_symbols
@@ -41,7 +41,7 @@ class Pivot:
 
 
 @dataclass(frozen=True)
-class Step:
+class ExplainedStep:
     shifts: list[Formula]
     K: tuple[int, ...]
     pivots: list[Pivot]
@@ -75,7 +75,7 @@ class Findings:
             zip(self._fresh_names("z", law.memory_size), procedure.memory, strict=True)
         )
         self.steps = [
-            Step(
+            ExplainedStep(
                 [self._formula(self._output(s), system.output_shift(*s)) for s in step.shifts],
                 tuple(order for _, order in step.shifts),
                 [

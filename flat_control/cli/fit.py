@@ -67,7 +67,9 @@ def run(args: argparse.Namespace) -> int:
         text = summary.parameter_text(fit, _node_parameters(options) | _for_ros(keywords))
         write_text(args.output, text, FitError)
     if args.report:
-        from flat_control.fit.page import write_fit_report  # matplotlib takes a second to import
+        from flat_control.fit.before_and_after import (
+            write_fit_report,  # matplotlib takes a second to import
+        )
 
         write_fit_report(fit, fitted, args.report)
     if written := [str(path) for path in (args.output, args.report) if path]:

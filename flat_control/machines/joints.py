@@ -14,7 +14,7 @@ from flat_control.law.law import Law
 from flat_control.limits import Limits
 from flat_control.machines.gauge import Gauge, Regulate, Row
 from flat_control.machines.geometry import Cartesian, Vector, jacobian
-from flat_control.machines.machine import Machine, Miss, Point, Scales
+from flat_control.machines.machine import Machine, Miss, Scales, UsualPoint
 
 if TYPE_CHECKING:
     from flat_control.machines.plant import Plant
@@ -31,10 +31,10 @@ class JointMachine(Machine):
     def geometry(self, functions: Mapping[str, Any]) -> Cartesian:
         return Cartesian(self.law, functions)
 
-    def usual_point(self, plant: "Plant") -> Point:
+    def usual_point(self, plant: "Plant") -> UsualPoint:
         state, _, future, _ = plant.operating_point
         (command,) = plant.for_floats().function("commands")(state, future[: len(self.law.inputs)])
-        return Point(state, command)
+        return UsualPoint(state, command)
 
     def command_before(self, first: Sequence[float]) -> tuple[float, ...]:
         return tuple(first)

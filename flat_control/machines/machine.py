@@ -23,7 +23,7 @@ Advance = Callable[[Vector, Vector, Any], tuple[Any, ...]]
 """The state after a command was held for so many seconds."""
 
 
-class Point(NamedTuple):
+class UsualPoint(NamedTuple):
     state: tuple[float, ...]
     command: tuple[float, ...]
 
@@ -78,7 +78,7 @@ class Machine(ABC):
         return None
 
     @abstractmethod
-    def usual_point(self, plant: "Plant") -> Point:
+    def usual_point(self, plant: "Plant") -> UsualPoint:
         """Where it is when nothing else is known, and what keeps it there."""
 
     @abstractmethod

@@ -13,7 +13,7 @@ from flat_control.law.lambdify import ARITHMETIC_FAULTS, lambdify, vectorize
 from flat_control.law.law import Law
 from flat_control.machines.geometry import Vector, jacobian
 from flat_control.machines.kinds import machine_of
-from flat_control.machines.machine import Advance, Point
+from flat_control.machines.machine import Advance, UsualPoint
 
 # A substep of the Runge-Kutta method lasts at most this many seconds, and at most this many of the
 # plant's shortest time constant. From 2.8 of those the method is unstable.
@@ -134,7 +134,7 @@ class Plant:
             raise self._unusable(fault) from None
 
     @cached_property
-    def _usual(self) -> Point:
+    def _usual(self) -> UsualPoint:
         return self.machine.usual_point(self)
 
     @property

@@ -12,7 +12,7 @@ import numpy as np
 from flat_control.limits import Limits
 from flat_control.machines.gauge import Gauge, Regulate, Row
 from flat_control.machines.geometry import METRES_PER_RADIAN, Planar, Vector
-from flat_control.machines.machine import Machine, Miss, Point
+from flat_control.machines.machine import Machine, Miss, UsualPoint
 from flat_control.machines.parking import Freedom
 from flat_control.reference.routes.profile import SHARE
 from flat_control.settings import Settings
@@ -70,8 +70,8 @@ class Vehicle(Machine):
     def geometry(self, functions: Mapping[str, Any]) -> Planar:
         return Planar(functions)
 
-    def usual_point(self, plant: "Plant") -> Point:
-        return Point((0.0, 0.0, 0.0), self.command_before(()))
+    def usual_point(self, plant: "Plant") -> UsualPoint:
+        return UsualPoint((0.0, 0.0, 0.0), self.command_before(()))
 
     def command_before(self, first: Sequence[float]) -> tuple[float, ...]:
         return (0.0,) * len(self.law.commands)

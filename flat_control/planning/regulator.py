@@ -22,7 +22,7 @@ SEGMENT = 600  # knots
 WEAK_AUTHORITY = 0.1
 
 
-class Linearization(NamedTuple):
+class LinearModel(NamedTuple):
     """Shapes (knots, rows, columns). `to_commands` holds the commands' slopes by the inputs."""
 
     A: np.ndarray
@@ -52,7 +52,7 @@ class Regulator:
         self._states = feedforward.states[:, self.knots]
         self._commands = feedforward.commands[:, self.knots]
         # A singular last point, at which the controller will refuse, must not spoil the others.
-        self._model = Linearization(
+        self._model = LinearModel(
             *(
                 np.nan_to_num(m, posinf=0, neginf=0)
                 for m in self._linearize(self._states, self._commands)
@@ -112,7 +112,7 @@ class Regulator:
         A, B, _ = self._model
         return A * self._state_scale[:, None, :] / rows, B * self._input_scale[:, None, :] / rows
 
-    def _linearize(self, states: np.ndarray, commands: np.ndarray) -> Linearization:
+    def _linearize(self, states: np.ndarray, commands: np.ndarray) -> LinearModel:
         plant, geometry = self._plant, self._plant.geometry
         count, m = states.shape[1], len(plant.law.inputs)
         states = plant.machine.linearized_at(states)
@@ -122,7 +122,7 @@ class Regulator:
         def moved(state: Vector, command: np.ndarray) -> Vector:
             return geometry.minus(plant.advance(state, command, plant.sample_time), nominal)
 
-        return Linearization(
+        return LinearModel(
             jacobian(lambda dx: moved(geometry.plus(states, dx), commands), len(states), count),
             jacobian(lambda du: moved(states, commanded(du)), m, count),
             jacobian(commanded, m, count),

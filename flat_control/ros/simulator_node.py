@@ -19,7 +19,7 @@ from flat_control.ros.metronome import Metronome
 from flat_control.ros.parameters import ParameterTable
 from flat_control.ros.running import run_node
 from flat_control.settings import Settings, setting
-from flat_control.simulation.machine import PlantDrive, SimulatedMachine
+from flat_control.simulation.plant_with_drive import PlantDrive, SimulatedMachine
 
 _LONGEST_LEAP = 60.0  # s; a clock may jump by years, and those are not to be integrated
 

@@ -15,7 +15,7 @@ from flat_control.progress import with_progress
 from flat_control.report.run import Array, Run, Step
 from flat_control.report.words import settings_in_words
 from flat_control.settings import setting
-from flat_control.simulation.machine import PlantDrive, SimulatedMachine
+from flat_control.simulation.plant_with_drive import PlantDrive, SimulatedMachine
 
 Listener = Callable[[float, Sequence[float], Sequence[float]], None]
 """Is told each step's time, measured state and command."""

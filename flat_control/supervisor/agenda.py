@@ -10,7 +10,7 @@ from flat_control.errors import FlatControlError
 from flat_control.messages.routes import Route
 from flat_control.supervisor.missions import LIMITS, Mission, Revision
 from flat_control.supervisor.offers import Offer, Outcome, Source, Ticket
-from flat_control.supervisor.orders import Order, Prepared
+from flat_control.supervisor.work import Order, Prepared
 
 MOST_WAITING = 4  # offers; each is tried only if all newer ones are rejected
 _BY_AGE = attrgetter("number")

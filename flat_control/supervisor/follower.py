@@ -12,12 +12,12 @@ from flat_control.settings import Settings
 from flat_control.supervisor.agenda import Agenda
 from flat_control.supervisor.missions import Mission, Revision
 from flat_control.supervisor.offers import Outcome
-from flat_control.supervisor.orders import Order
 from flat_control.supervisor.paths import too_far
 from flat_control.supervisor.premises import Premises, Stretch
 from flat_control.supervisor.resuming import SEARCHED_SECONDS, corresponding_time, resumption_time
 from flat_control.supervisor.safety import Command
 from flat_control.supervisor.senses import Senses
+from flat_control.supervisor.work import Order
 
 FASTEST_PACE = 2.0  # at which a plan may take over a vehicle; for a slower plan it brakes first
 

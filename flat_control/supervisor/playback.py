@@ -17,11 +17,11 @@ from flat_control.supervisor.frames import Frames
 from flat_control.supervisor.journal import FORMAT, VERSION, decode_source
 from flat_control.supervisor.missions import Loader, Mission, load_file
 from flat_control.supervisor.offers import Offer, Stored
-from flat_control.supervisor.orders import Order, Prepared
 from flat_control.supervisor.premises import Stretch
 from flat_control.supervisor.safety import Command
 from flat_control.supervisor.situation import Situation
 from flat_control.supervisor.supervisor import Supervisor
+from flat_control.supervisor.work import Order, Prepared
 
 _PLAIN_INPUTS = (
     *("observe", "distrust", "locate", "tick", "next_order"),

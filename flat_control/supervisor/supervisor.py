@@ -34,12 +34,12 @@ from flat_control.supervisor.feed import StateFeed
 from flat_control.supervisor.follower import Follower
 from flat_control.supervisor.missions import Loader, load_file
 from flat_control.supervisor.offers import Offer, Outcome, Source, Ticket, find_stored
-from flat_control.supervisor.orders import Order, Prepared
 from flat_control.supervisor.premises import Premises
 from flat_control.supervisor.replans import manoeuvre_kept, repeated
 from flat_control.supervisor.safety import Command, Safeguard, check_room
 from flat_control.supervisor.senses import Senses
 from flat_control.supervisor.situation import Situation
+from flat_control.supervisor.work import Order, Prepared
 from flat_control.tuning import resolve_settings, sample_time
 
 Mode = Literal["waiting", "tracking", "dropout", "paused", "stopped", "fault"]

@@ -8,8 +8,8 @@ from sympy import Expr, Symbol, atan, tan
 from flat_control.model.model import Model, T, symbol
 from flat_control.synthesis.emit import emit
 from flat_control.synthesis.equations import Undetermined, solve
-from flat_control.synthesis.kinds import kind_of, vehicle_rates
 from flat_control.synthesis.orders import Orders
+from flat_control.synthesis.recognition import kind_of, vehicle_rates
 from flat_control.synthesis.structure import Shift
 from flat_control.synthesis.system import System
 from flat_control.synthesis.tracking import nearby_symbols, output_symbols

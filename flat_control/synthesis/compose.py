@@ -6,7 +6,7 @@ from itertools import count
 from typing import Any
 
 Document = dict[str, Any]  # a program as a law file holds it
-Step = str | dict[str, Any]  # an assignment, or a Newton iteration
+Statement = str | dict[str, Any]  # an assignment, or a Newton iteration
 
 # A name with its shift. Neither the exponent of a number nor a function is one.
 _NAME = re.compile(r"(?<![\w.])[^\W\d]\w*(?:\[-?[0-9]+\])?(?![\w(])")
@@ -16,7 +16,7 @@ class Composition:
     """Values are passed by their names in the joined program."""
 
     def __init__(self) -> None:
-        self._steps: list[Step] = []
+        self._steps: list[Statement] = []
         self._numbers = count(1)
 
     def value(self, text: str) -> str:
@@ -61,7 +61,7 @@ class Composition:
         return f"_{next(self._numbers)}"
 
 
-def _defined(step: Step, *, with_local: bool = False) -> list[str]:
+def _defined(step: Statement, *, with_local: bool = False) -> list[str]:
     if isinstance(step, str):
         return [step.partition("=")[0].strip()]
     local = [name for inner in step["steps"] for name in _defined(inner)] if with_local else []

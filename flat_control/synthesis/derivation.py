@@ -21,10 +21,10 @@ from flat_control.synthesis.flow import Flow
 from flat_control.synthesis.orders import BadOrders
 from flat_control.synthesis.point import Undefined
 from flat_control.synthesis.procedure import Procedure, follow_procedure
+from flat_control.synthesis.search.candidates import Candidates
 from flat_control.synthesis.search.deadline import Deadline, OutOfTime
 from flat_control.synthesis.search.linearization import Linearization
 from flat_control.synthesis.search.operating_points import is_at_rest, operating_points
-from flat_control.synthesis.search.outputs import Candidates
 from flat_control.synthesis.search.proofs import why_not_flat
 from flat_control.synthesis.sharing import Sharing, share_out
 from flat_control.synthesis.structure import completed_zeta, flat_orders

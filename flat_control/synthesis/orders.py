@@ -19,7 +19,7 @@ class BadOrders(SynthesisError):
 
 
 @dataclass(frozen=True)
-class Step:
+class KappaStep:
     """One step of the construction of κ."""
 
     shifts: list[Shift]  # K: where each remaining component first meets a remaining input
@@ -76,7 +76,7 @@ def steadiest(system: System, shifts: Sequence[Shift]) -> list[Shift]:
     return [shift for shift, _ in iter(lambda: spans.add_steadiest(shifts), None)]
 
 
-def construct_kappa(system: System, R: Orders) -> tuple[Orders, list[Step]]:
+def construct_kappa(system: System, R: Orders) -> tuple[Orders, list[KappaStep]]:
     """The minimal κ of a flat output that does not look ahead, step by step as in the paper."""
     spans = _Spans(system, system.future.__contains__)
     kappa: dict[int, int] = {}
@@ -90,7 +90,7 @@ def construct_kappa(system: System, R: Orders) -> tuple[Orders, list[Step]]:
             for output, order in pivots:
                 if order + extra <= R[output]:
                     spans.add((output, order + extra))
-        steps.append(Step(shifts, pivots))
+        steps.append(KappaStep(shifts, pivots))
     return tuple(kappa[j] for j in range(len(R))), steps
 
 

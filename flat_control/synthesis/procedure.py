@@ -25,7 +25,7 @@ class Procedure:
     system: System
     added_zeta: list[Symbol]
     least: choice.Orders
-    steps: list[choice.Step]  # none where the flat output looks ahead
+    steps: list[choice.KappaStep]  # none where the flat output looks ahead
     memory: list[Shift]
     blocks: list[Block]
 
@@ -38,7 +38,7 @@ def follow_procedure(
     R = flat_orders(system)
 
     progress(f"choosing the new input, R = {R}")
-    steps: list[choice.Step] = []
+    steps: list[choice.KappaStep] = []
     if system.model.look_ahead:
         least = choice.least_feasible(system, R)
     else:

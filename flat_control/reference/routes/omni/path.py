@@ -13,7 +13,7 @@ from flat_control.reference.routes.layout import (
     meant_headings,
     wanted_speeds,
 )
-from flat_control.reference.routes.omni.stretches import LEVER, Stretch, driving, turning
+from flat_control.reference.routes.omni.passages import LEVER, Passage, driving, turning
 from flat_control.reference.routes.omni.timing import Allowance, body_steps, braking, driven
 from flat_control.reference.routes.polyline import DENSE, SAME_POINT
 
@@ -43,16 +43,16 @@ def along_path(
     start = np.array([path.points[0].real, path.points[0].imag, first_yaw or 0.0])
 
     motions = []
-    stretches = _stretches(path, first_yaw, twist, allowance)
+    passages = _passages(path, first_yaw, twist, allowance)
     if np.linalg.norm(twist * _SCALE) > CREEP:
-        if stretches and (merged := _merged(stretches[0], twist, allowance)):
-            motions, stretches = [merged], stretches[1:]
+        if passages and (merged := _merged(passages[0], twist, allowance)):
+            motions, passages = [merged], passages[1:]
         else:
             motions = [braking(start, twist, allowance)]
             x, y, stopped_yaw = motions[0].at(np.array([motions[0].duration]))[0]
-            stretches = _stretches(_from(x + 1j * y, path), stopped_yaw, 0 * twist, allowance)
-    check_stops(len(stretches), source)
-    motions += [driven(stretch, allowance) for stretch in stretches]
+            passages = _passages(_from(x + 1j * y, path), stopped_yaw, 0 * twist, allowance)
+    check_stops(len(passages), source)
+    motions += [driven(passage, allowance) for passage in passages]
     return in_sequence(motions) if motions else standing(start)
 
 
@@ -88,9 +88,9 @@ def _first_in_line(points: Array, yaw: Array) -> Array:
     return np.r_[yaw[1] - (yaw[2] - yaw[1]) * min(steps[0] / steps[1], 2.0), yaw[1:]]
 
 
-def _stretches(
+def _passages(
     path: _Path, first_yaw: float | None, twist: Array, allowance: Allowance
-) -> list[Stretch]:
+) -> list[Passage]:
     """Those that it drives, and a turn on the spot wherever one does not lead into the next."""
     points, yaw, speeds, goal_yaw, is_hop = path
     along = arc_lengths(points)
@@ -108,54 +108,54 @@ def _stretches(
     if first_yaw is None:
         first_yaw = drives[0].pose(0)[2] if drives else goal_yaw or 0.0
     pose = np.array([points[0].real, points[0].imag, first_yaw])
-    stretches = []
+    passages = []
 
     def turn_to(heading: float) -> None:
         """A path with headings says which way round."""
         angle = wrapped(heading - pose[2]) if yaw is None else heading - pose[2]
         if abs(angle) > SAME_HEADING:
-            stretches.append(turning(pose, angle))
+            passages.append(turning(pose, angle))
 
     for drive in drives:
         turn_to(drive.pose(0)[2])
-        stretches.append(drive)
+        passages.append(drive)
         pose = drive.pose(-1)
     if goal_yaw is not None:
         turn_to(goal_yaw)
-    return stretches
+    return passages
 
 
-def _turned_on_the_way(stretch: Stretch, yaw: float, twist: Array, allowance: Allowance) -> Stretch:
+def _turned_on_the_way(passage: Passage, yaw: float, twist: Array, allowance: Allowance) -> Passage:
     """Beginning at the heading `yaw`, unless the base had better turn on the spot first."""
-    angle = wrapped(yaw - stretch.pose(0)[2])
+    angle = wrapped(yaw - passage.pose(0)[2])
     if np.hypot(*twist[:2]) <= CREEP:
         is_turning_there = -np.sign(angle) * twist[2] * LEVER > CREEP
         if abs(angle) > TURN_ON_THE_WAY or is_turning_there or allowance.most[:, 1].min() <= 0:
-            return stretch
+            return passage
     # An S-shaped turn peaks at 1.5 times its mean rate, and its acceleration at 6 angles a time².
     rate = min(allowance.usual_turn_rate, *allowance.most[:, 2][allowance.most[:, 2] > 0], np.inf)
     duration = max(2 * abs(angle) / rate, np.sqrt(6 * abs(angle) / (allowance.rates[2] / 4)))
-    length = min(max(duration * stretch.speeds[0], LEVER), stretch.grid[-1])
-    return stretch.plus(np.array([0, 0, angle]), lambda done: 1 - done**2 * (3 - 2 * done), length)
+    length = min(max(duration * passage.speeds[0], LEVER), passage.grid[-1])
+    return passage.plus(np.array([0, 0, angle]), lambda done: 1 - done**2 * (3 - 2 * done), length)
 
 
-def _merged(stretch: Stretch, twist: Array, allowance: Allowance) -> Motion | None:
-    """Along `stretch`, bent to begin with this twist. None if that cannot be done at speed."""
-    step = 1e-4 * stretch.grid[1]
-    own = body_steps(stretch.poses(np.array([0.0, step])))[0] / step
+def _merged(passage: Passage, twist: Array, allowance: Allowance) -> Motion | None:
+    """Along `passage`, bent to begin with this twist. None if that cannot be done at speed."""
+    step = 1e-4 * passage.grid[1]
+    own = body_steps(passage.poses(np.array([0.0, step])))[0] / step
     pace = (twist * _SCALE) @ (own * _SCALE) / np.sum((own * _SCALE) ** 2)
     if pace < CREEP / 2:
         return None
-    # What the stretch lacks of the twist dies away as t(1 - t)², which peaks at 4/27 and is most
+    # What the passage lacks of the twist dies away as t(1 - t)², which peaks at 4/27 and is most
     # curved at its start, by 4. That may take 40 % of the rates.
     lack = twist - pace * own
     duration = max(np.max(4 * np.abs(lack) / (0.4 * allowance.rates)), 0.1)
-    length = min(pace * duration, stretch.grid[-1])
-    across = complex(*lack[:2]) * np.exp(1j * stretch.pose(0)[2])
+    length = min(pace * duration, passage.grid[-1])
+    across = complex(*lack[:2]) * np.exp(1j * passage.pose(0)[2])
     swing = np.array([across.real, across.imag, lack[2]]) * length / pace
     if 4 / 27 * np.linalg.norm(swing * _SCALE) > WIDEST_MERGE:
         return None
-    bent = stretch.plus(swing, lambda done: done * (1 - done) ** 2, length)
+    bent = passage.plus(swing, lambda done: done * (1 - done) ** 2, length)
     motion = driven(bent, allowance, pace)
     moment = min(1e-3, motion.duration)
     begins = body_steps(motion.at(np.array([0.0, moment])))[0] / moment

@@ -1,4 +1,4 @@
-"""The pace along a stretch, within the limits on each of the three commands and on their rates."""
+"""The pace along a passage, within the limits on each of the three commands and on their rates."""
 
 from dataclasses import dataclass
 
@@ -7,7 +7,7 @@ import numpy as np
 from flat_control.errors import BadReferenceError
 from flat_control.reference.motion import Array, Motion, subdivided
 from flat_control.reference.needs import Needs
-from flat_control.reference.routes.omni.stretches import Stretch
+from flat_control.reference.routes.omni.passages import Passage
 from flat_control.reference.routes.profile import (
     SHARE,
     SPEED_SHARE,
@@ -57,11 +57,11 @@ def body_steps(poses: Array) -> Array:
     return np.column_stack([step.real, step.imag, turn])
 
 
-def driven(stretch: Stretch, allowance: Allowance, start_pace: float = 0.0) -> Motion:
-    """To rest at the stretch's end. A pace is the rate of its parameter."""
-    turns = np.abs(np.diff(stretch.poses(stretch.grid)[:, 2]))
-    grid = subdivided(stretch.grid, np.maximum(np.ceil(turns / LARGEST_TURN), 1))
-    poses, lengths = stretch.poses(grid), np.diff(grid)[:, None]
+def driven(passage: Passage, allowance: Allowance, start_pace: float = 0.0) -> Motion:
+    """To rest at the passage's end. A pace is the rate of its parameter."""
+    turns = np.abs(np.diff(passage.poses(passage.grid)[:, 2]))
+    grid = subdivided(passage.grid, np.maximum(np.ceil(turns / LARGEST_TURN), 1))
+    poses, lengths = passage.poses(grid), np.diff(grid)[:, None]
     # The commands are `twists` times the pace. So they change by `twists` times the pace's rate,
     # and by `changes` times its square, which may take half of what is allowed.
     twists = body_steps(poses) / lengths
@@ -75,16 +75,16 @@ def driven(stretch: Stretch, allowance: Allowance, start_pace: float = 0.0) -> M
             np.sqrt(allowance.lateral_acceleration / (_around(bends) + TINY)),
         ]
     )
-    speeds = np.sqrt(np.interp(grid[1:] - lengths[:, 0] / 2, stretch.grid, stretch.speeds**2))
+    speeds = np.sqrt(np.interp(grid[1:] - lengths[:, 0] / 2, passage.grid, passage.speeds**2))
     by_speed = (speeds + TINY**0.5) / (np.abs(velocity) + TINY)
     wanted = np.minimum(by_speed, allowance.usual_turn_rate / (np.abs(twists[:, 2]) + TINY))
     spare = allowance.rates - changes * np.minimum(wanted, ceiling)[:, None] ** 2
     acceleration = (spare / (np.abs(twists) + TINY)).min(axis=1)
     wanted = _at_nodes(wanted)
-    if stretch.speeds.any():
+    if passage.speeds.any():
         wanted = unhurried(wanted, grid, start_pace)
     progress = fastest(grid, wanted, _at_nodes(ceiling), acceleration, start_pace)
-    return Motion(progress.duration, lambda times: stretch.poses(progress.at(times)))
+    return Motion(progress.duration, lambda times: passage.poses(progress.at(times)))
 
 
 def braking(pose: Array, twist: Array, allowance: Allowance) -> Motion:

@@ -23,7 +23,7 @@ EXACT = 1e-6  # rad of noise in the headings, below which there is none
 BLUR = 0.08  # m to either side
 
 
-class Stretch(NamedTuple):
+class Passage(NamedTuple):
     """`poses` gives rows (x, y, yaw). The parameter is about the distance, or a turn's `LEVER`."""
 
     poses: Callable[[Array], Array]
@@ -33,7 +33,7 @@ class Stretch(NamedTuple):
     def pose(self, end: int) -> Array:
         return self.poses(self.grid[[end]])[0]
 
-    def plus(self, offset: Array, fading: Callable[[Array], Array], length: float) -> "Stretch":
+    def plus(self, offset: Array, fading: Callable[[Array], Array], length: float) -> "Passage":
         """With `offset` added, times a function of the share of `length` that is done, up to 1."""
 
         def poses(where: Array) -> Array:
@@ -42,18 +42,18 @@ class Stretch(NamedTuple):
         finer = np.linspace(0.0, length, 33)
         grid = np.r_[finer, self.grid[self.grid > length + finer[1] / 2]]
         grid[-1] = self.grid[-1]
-        return Stretch(poses, grid, np.asarray(np.interp(grid, self.grid, self.speeds)))
+        return Passage(poses, grid, np.asarray(np.interp(grid, self.grid, self.speeds)))
 
 
-def turning(pose: Array, angle: float) -> Stretch:
+def turning(pose: Array, angle: float) -> Passage:
     grid = np.linspace(0.0, LEVER * abs(angle), 33)
     direction = [0.0, 0.0, np.sign(angle) / LEVER]
-    return Stretch(lambda where: pose + np.outer(where, direction), grid, np.zeros(len(grid)))
+    return Passage(lambda where: pose + np.outer(where, direction), grid, np.zeros(len(grid)))
 
 
-def driving(points: Array, yaw: Array | None, speeds: Array) -> list[Stretch]:
-    """A stretch ends at each corner and each turn on the spot. Without `yaw` it faces ahead."""
-    stretches = []
+def driving(points: Array, yaw: Array | None, speeds: Array) -> list[Passage]:
+    """A passage ends at each corner and each turn on the spot. Without `yaw` it faces ahead."""
+    passages = []
     for part in _between_turns(points, yaw):
         kept, scatter = distinct_points(points[part])
         if len(kept) == 1:
@@ -64,8 +64,8 @@ def driving(points: Array, yaw: Array | None, speeds: Array) -> list[Stretch]:
         for first, last in pairwise(stops):
             own = kept[first : last + 1]
             headings = None if yaw is None else yaw[own]
-            stretches.append(_stretch(points[own], headings, speeds[own], detail))
-    return stretches
+            passages.append(_passage(points[own], headings, speeds[own], detail))
+    return passages
 
 
 def _between_turns(points: Array, yaw: Array | None) -> list[slice]:
@@ -78,7 +78,7 @@ def _between_turns(points: Array, yaw: Array | None) -> list[slice]:
     return [slice(first, last + 1) for first, last in zip(firsts, lasts, strict=True)]
 
 
-def _stretch(points: Array, yaw: Array | None, speeds: Array, detail: Detail) -> Stretch:
+def _passage(points: Array, yaw: Array | None, speeds: Array, detail: Detail) -> Passage:
     given = arc_lengths(points)
     curve, grid = curve_along(points, given, detail)
     directions = np.unwrap(np.angle(curve(grid, 1)))
@@ -93,7 +93,7 @@ def _stretch(points: Array, yaw: Array | None, speeds: Array, detail: Detail) ->
         positions = curve(where, 0)
         return np.column_stack([positions.real, positions.imag, heading(where)])
 
-    return Stretch(poses, grid, np.sqrt(np.interp(grid, given, speeds**2)))
+    return Passage(poses, grid, np.sqrt(np.interp(grid, given, speeds**2)))
 
 
 def _headings(along: Array, yaw: Array) -> Callable[[Array], Array]:

@@ -10,7 +10,7 @@ from functools import partial
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
-from flat_control.planning.storage import Table, new_table
+from flat_control.planning.file_table import Table, new_table
 from flat_control.planning.windows import AT_ONCE, Grid
 from flat_control.reference.reference import Reference
 

@@ -15,11 +15,11 @@ from flat_control.machines.plant import Plant
 from flat_control.planning.course import Course
 from flat_control.planning.feasibility import Feasibility, away_from_zero, check_regular
 from flat_control.planning.feedforward import Feedforward
+from flat_control.planning.file_table import Table, new_table
 from flat_control.planning.pieces import Piece
 from flat_control.planning.regulator import Regulator
 from flat_control.planning.rows import ModelSample, RowTable, model_columns, row_columns
 from flat_control.planning.stability import SampledLoop
-from flat_control.planning.storage import Table, new_table
 from flat_control.planning.trust import EtaOnReference
 from flat_control.planning.windows import Grid
 from flat_control.progress import with_progress

@@ -9,8 +9,8 @@ import numpy as np
 
 from flat_control.law.law import Law
 from flat_control.planning.feedforward import Feedforward
+from flat_control.planning.file_table import new_table
 from flat_control.planning.pieces import Piece
-from flat_control.planning.storage import new_table
 
 Fields = TypeVar("Fields", bound=tuple)
 Columns = Mapping[str, np.ndarray]

@@ -17,7 +17,7 @@ from laws import law_of
 
 import flat_control as fc
 from flat_control.errors import BadReferenceError
-from flat_control.planning import kinks, pieces, storage, windows
+from flat_control.planning import file_table, kinks, pieces, windows
 from flat_control.planning.feedforward import Feedforward
 from flat_control.reference.motion import Motion
 
@@ -42,7 +42,7 @@ def cut_small(monkeypatch):
     monkeypatch.setattr(pieces, "MOST_SAMPLES", 1)
     monkeypatch.setattr(windows, "AT_ONCE", 500)
     monkeypatch.setattr(kinks, "AT_ONCE", 500)
-    monkeypatch.setattr(storage, "LARGEST_IN_MEMORY", 0)
+    monkeypatch.setattr(file_table, "LARGEST_IN_MEMORY", 0)
 
 
 def commands_beside(controller, T):
@@ -156,14 +156,14 @@ def test_without_room_on_a_disk_the_table_stays_in_memory(monkeypatch):
         raise OSError("No space left on device")
 
     monkeypatch.setattr(os, "posix_fallocate", full, raising=False)
-    assert isinstance(storage.new_table((1_000_000, 3)), np.ndarray)
+    assert isinstance(file_table.new_table((1_000_000, 3)), np.ndarray)
 
 
 @settings(max_examples=20, derandomize=True, deadline=None)
 @given(st.lists(st.integers(-700, 699), min_size=2, max_size=30))
 def test_a_table_in_a_file_reads_like_an_array_in_any_order(indices):
     array = np.arange(700 * 6.0).reshape(700, 2, 3)
-    table = storage.FileTable(array.shape)
+    table = file_table.FileTable(array.shape)
     table[0:300], table[300:700] = array[:300], array[300:]
     for index in [*indices, slice(*indices[:2])]:
         assert np.array_equal(table[index], array[index])

@@ -71,13 +71,19 @@ def predictive(
 
 
 def run_lap(
-    course: Course, step: Step, T: float, *, noisy: bool = False, mismatched: bool = False
+    course: Course,
+    step: Step,
+    T: float,
+    *,
+    noisy: bool = False,
+    mismatched: bool = False,
+    seed: int = 0,
 ) -> Lap:
     """Commands are clipped to the limits and held for T. Every controller gets the same noise."""
     count, parts, size = round(DURATION / T), math.ceil(T / LONGEST_UNWATCHED), len(course.offset)
     times = T / parts * np.arange(count * parts + 1)
     targets = course.perfect(times)[:, :size]
-    noise = noisy * np.random.default_rng(0).normal(0, course.noise, (count, size))
+    noise = noisy * np.random.default_rng(seed).normal(0, course.noise, (count, size))
     advance = course.advance_mismatched if mismatched else course.advance
     low, high = course.limits["command_min"], course.limits["command_max"]
     state, measured, errors = targets[0] + course.offset, [], [0.0]

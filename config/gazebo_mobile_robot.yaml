@@ -4,7 +4,6 @@
     model: mobile_robot
     sample_time: 0.05
     bandwidth: 2.0
-    speed: 0.5
     command_min: [-1.0, -2.5]
     command_max: [1.0, 2.5]
     command_rate: [2.0, 8.0]  # DiffDrive's acceleration limits

@@ -31,7 +31,6 @@ STYLE: dict[Any, Any] = {
     "axes.formatter.limits": (-4, 8),
     "grid.color": "#e7eaee",
     "legend.frameon": False,
-    "text.parse_math": False,  # names come from the user
     "svg.fonttype": "none",
     "svg.hashsalt": "flat_control",  # the same run gives the same bytes
 }
@@ -123,7 +122,9 @@ def _commands(figure: Any, run: Run) -> None:
     for axes, name in zip(rows, run.law.commands, strict=True):
         _line(axes, run, run.column("reference_command", name), label="feedforward", **REFERENCE)
         _line(axes, run, run.column("command", name), label="command", **ACTUAL)
-        _line(axes, run, run.column("recorded", name), label=run.recorded_label, **RECORDED)
+        _line(
+            axes, run, run.column("recorded", name), label=_as_text(run.recorded_label), **RECORDED
+        )
         for limit in filter(np.isfinite, run.limits(name)):
             axes.axhline(limit, label="limit", **LIMIT)
     _legend(*rows)
@@ -205,8 +206,14 @@ def _thinned(values: Array) -> Any:
 def _legend(*rows: Any) -> None:
     lines = {line.get_label(): line for axes in rows for line in axes.get_lines()}
     place = {"loc": "lower right", "bbox_to_anchor": (1, 1), "borderaxespad": 0}
-    rows[0].legend(lines.values(), lines, ncols=max(len(lines), 1), **place)
+    rows[0].legend(lines.values(), lines, ncol=max(len(lines), 1), **place)
 
 
 def _label(name: str, unit: str) -> str:
+    name = _as_text(name)
     return f"{name} ({unit})" if unit else name
+
+
+def _as_text(name: str) -> str:
+    """Names come from the user, and matplotlib takes what stands between dollars for a formula."""
+    return name.replace("$", r"\$")

@@ -10,7 +10,7 @@ from flat_control.fit import summary
 from flat_control.fit.estimation import Fit
 from flat_control.fit.motion_log import Array
 from flat_control.report.page import Page, Picture, write_page, write_pictures
-from flat_control.report.plots import ACTUAL, RECORDED, REFERENCE
+from flat_control.report.plots import ACTUAL, RECORDED, REFERENCE, as_text
 from flat_control.settings import Settings
 
 _SHOWN = 30  # stretches; more would be too narrow to see
@@ -55,6 +55,6 @@ def _draw_states(figure: Any, fit: Fit, *, as_misses: bool) -> None:
         axes.plot(times[drawn], base[drawn], label="measured", **REFERENCE)
         axes.plot(times[drawn], (base + before)[drawn], label="model before", **RECORDED)
         axes.plot(times[drawn], (base + after)[drawn], label="model after", **ACTUAL)
-        axes.set_ylabel(name)
+        axes.set_ylabel(as_text(name))
     rows[0].legend(ncol=3, loc="lower right", bbox_to_anchor=(1, 0.92))
     rows[-1].set_xlabel("t in s; the model starts afresh in each stretch")

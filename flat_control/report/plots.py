@@ -123,7 +123,7 @@ def _commands(figure: Any, run: Run) -> None:
         _line(axes, run, run.column("reference_command", name), label="feedforward", **REFERENCE)
         _line(axes, run, run.column("command", name), label="command", **ACTUAL)
         _line(
-            axes, run, run.column("recorded", name), label=_as_text(run.recorded_label), **RECORDED
+            axes, run, run.column("recorded", name), label=as_text(run.recorded_label), **RECORDED
         )
         for limit in filter(np.isfinite, run.limits(name)):
             axes.axhline(limit, label="limit", **LIMIT)
@@ -210,10 +210,10 @@ def _legend(*rows: Any) -> None:
 
 
 def _label(name: str, unit: str) -> str:
-    name = _as_text(name)
+    name = as_text(name)
     return f"{name} ({unit})" if unit else name
 
 
-def _as_text(name: str) -> str:
+def as_text(name: str) -> str:
     """Names come from the user, and matplotlib takes what stands between dollars for a formula."""
     return name.replace("$", r"\$")

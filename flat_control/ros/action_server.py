@@ -42,8 +42,10 @@ class Goal:
 class ActionThread:
     """Accepts every goal while it is `open`: only an accepted one can be told what is wrong."""
 
-    def __init__(self, owner: Node, kind: Any, name: str, read: Callable[[Any], Any]) -> None:
-        self.open = False
+    def __init__(
+        self, owner: Node, kind: Any, name: str, read: Callable[[Any], Any], *, is_open: bool
+    ) -> None:
+        self.open = is_open
         self.arrived: deque[Goal] = deque()
         self._read = read
         self._posted: SimpleQueue[Callable[[], None]] = SimpleQueue()

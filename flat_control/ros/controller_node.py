@@ -46,15 +46,18 @@ class ControllerNode(LifecycleNode):
         Metronome(self, _CHORE_SECONDS, self._do_chores, simulated=False)
         self._lasting = {*self.publishers, *self.subscriptions, *self.timers}
         survive_bad_transitions(self)
-        if split_parameters(self._table.given)[0].autostart:
+        self._starting = split_parameters(self._table.given)[0].autostart
+        if self._starting:
             if self.trigger_configure() != _SUCCESS:
                 raise FlatControlError(self._failure)
             self.trigger_activate()
+        self._starting = False
 
     def on_configure(self, state: LifecycleState) -> TransitionCallbackReturn:
         self._lasting |= set(self.subscriptions)  # /clock, if use_sim_time was set meanwhile
         try:
-            self._loop = ControlLoop(self, *split_parameters(self._table.given))
+            options, settings = split_parameters(self._table.given)
+            self._loop = ControlLoop(self, options, settings, starting=self._starting)
         except Exception as error:  # rclpy would swallow it without a word
             self._failure = str(error) if isinstance(error, FlatControlError) else repr(error)
             self._release()

@@ -77,9 +77,9 @@ class _Open:
 
 
 class Goals:
-    def __init__(self, node: Node, action: Action, inbox: ReferenceInbox) -> None:
+    def __init__(self, node: Node, action: Action, inbox: ReferenceInbox, *, is_open: bool) -> None:
         self._action, self._supervisor, self._inbox = action, action.supervisor, inbox
-        self._server = ActionThread(node, action.kind, action.name, action.read)
+        self._server = ActionThread(node, action.kind, action.name, action.read, is_open=is_open)
         self._open: list[_Open] = []
         self._told_at = 0
         self._blind_since: int | None = None

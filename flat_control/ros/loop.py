@@ -34,7 +34,10 @@ _JOURNAL_DEPTH, _PAGE_SECONDS, _PAGE_EVENTS = 100, 0.1, 100
 
 
 class ControlLoop:
-    def __init__(self, node: Node, options: NodeOptions, settings: dict[str, Any]) -> None:
+    def __init__(
+        self, node: Node, options: NodeOptions, settings: dict[str, Any], *, starting: bool
+    ) -> None:
+        """A node that is `starting` by itself takes goals before it is active."""
         law = law_for(options)
         self.supervisor = Supervisor(law, settings, options, load=open_reference, background=True)
         self._journal = Journal(self.supervisor)
@@ -48,7 +51,7 @@ class ControlLoop:
         self._inbox = ReferenceInbox(node, self.supervisor, self.now)
         self._telemetry = Telemetry(node, self.supervisor)
         self._states = StateInlet(node, self.supervisor.wiring, options.state_type, self._on_state)
-        self._goals = self._serve_goals(node)
+        self._goals = self._serve_goals(node, starting)
 
     def activate(self) -> None:
         self.tell(self.supervisor.start)
@@ -90,10 +93,10 @@ class ControlLoop:
             return self._states.hint()
         return "" if self.supervisor.controller else self._inbox.hint()
 
-    def _serve_goals(self, node: Node) -> Goals | None:
+    def _serve_goals(self, node: Node, is_open: bool) -> Goals | None:
         kind = _ACTIONS[self.supervisor.wiring.routes.type]
         try:
-            return Goals(node, kind(node, self.supervisor, self.now), self._inbox)
+            return Goals(node, kind(node, self.supervisor, self.now), self._inbox, is_open=is_open)
         except SettingsError as error:
             node.get_logger().info(f"{kind.name} is off: {error}", once=True)
             return None

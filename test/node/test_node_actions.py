@@ -195,6 +195,9 @@ def test_failures_have_nav2s_codes_and_a_new_goal_clears_the_fault(start):
     rig.odom = (0.0, 0.0, 0.0)
     goal = under_way()
     assert rig.transition("deactivate") and rig.ending(goal) == (ABORTED, 101)
+    late = rig.client.send_goal_async(FollowPath.Goal(path=path(straight((0, 0), (20, 0)))))
+    rig.wait(late.done)
+    assert not late.result().accepted
 
 
 def test_a_path_in_the_vehicles_own_frame_stays_where_it_was_and_a_reset_clears_tf(start):

@@ -16,7 +16,7 @@ from flat_control.errors import (
     StateError,
 )
 from flat_control.reference.routes.profile import DEFAULT_SPEED
-from flat_control.ros.goals import Action, Job, Verdict
+from flat_control.ros.goals import Action, Answer, Job
 from flat_control.ros.inbox import free_slowly
 from flat_control.ros.message_classes import message_class
 from flat_control.supervisor.offers import Outcome, Ticket
@@ -65,10 +65,10 @@ class FollowPath(Action):
             return TF_ERROR if supervisor.senses.is_foreign(job.route.frame) else UNKNOWN
         return next((code for kind, code in _CODES.items() if isinstance(error, kind)), UNKNOWN)
 
-    def judge(self, job: Job, ticket: Ticket) -> Verdict | None:
+    def judge(self, job: Job, ticket: Ticket) -> Answer | None:
         if ticket.outcome is Outcome.SHORT:
-            return Verdict("abort", FAILED_TO_MAKE_PROGRESS, ticket.message)
-        return Verdict("succeed") if ticket.outcome is Outcome.ARRIVED else None
+            return Answer("abort", FAILED_TO_MAKE_PROGRESS, ticket.message)
+        return Answer("succeed") if ticket.outcome is Outcome.ARRIVED else None
 
     def feedback(self, job: Job) -> Any:
         supervisor, controller = self.supervisor, self.supervisor.steering
@@ -82,9 +82,9 @@ class FollowPath(Action):
         speed = supervisor.machine.speed_of(supervisor.command or controller.start_command)
         return self.kind.Feedback(distance_to_goal=float(left), speed=float(speed))
 
-    def result(self, verdict: Verdict) -> Any:
+    def result(self, answer: Answer) -> Any:
         result = self.kind.Result()
-        for name, value in (("error_code", verdict.code), ("error_msg", verdict.message)):
+        for name, value in (("error_code", answer.code), ("error_msg", answer.message)):
             if hasattr(result, name):
                 setattr(result, name, value)
         return result

@@ -7,7 +7,7 @@ from typing import Any
 
 from flat_control.errors import BadReferenceError, ControlError
 from flat_control.messages.fields import SECOND, nanoseconds, set_stamp
-from flat_control.ros.goals import Action, Job, Verdict
+from flat_control.ros.goals import Action, Answer, Job
 from flat_control.ros.inbox import free_slowly
 from flat_control.supervisor.offers import Ticket
 
@@ -65,22 +65,22 @@ class FollowTrajectory(Action):
             return error.code
         return PATH_TOLERANCE_VIOLATED if isinstance(error, ControlError) else INVALID_GOAL
 
-    def judge(self, job: TrajectoryJob, ticket: Ticket) -> Verdict | None:
+    def judge(self, job: TrajectoryJob, ticket: Ticket) -> Answer | None:
         supervisor, controller = self.supervisor, self.supervisor.steering
         assert controller is not None
         if not controller.finished:
             breach = self._breach(job.on_the_way)
-            return Verdict("abort", PATH_TOLERANCE_VIOLATED, breach, halts=True) if breach else None
+            return Answer("abort", PATH_TOLERANCE_VIOLATED, breach, halts=True) if breach else None
         if job.at_the_goal:
             breach = self._breach(self._default_tolerances() | job.at_the_goal)
         else:
             breach = "" if controller.arrived else "it is not within goal_tolerance"
         if not breach:
-            return Verdict("succeed")
+            return Answer("succeed")
         overtime = job.overtime or supervisor.settings.patience
         if supervisor.follower.t < controller.duration + overtime:
             return None
-        return Verdict("abort", GOAL_TOLERANCE_VIOLATED, f"{overtime:g} s after the end, {breach}")
+        return Answer("abort", GOAL_TOLERANCE_VIOLATED, f"{overtime:g} s after the end, {breach}")
 
     def feedback(self, job: TrajectoryJob) -> Any:
         message, slots = self.kind.Feedback(joint_names=job.joints), self._slots
@@ -95,10 +95,10 @@ class FollowTrajectory(Action):
             point.time_from_start.sec, point.time_from_start.nanosec = elapsed
         return message
 
-    def result(self, verdict: Verdict) -> Any:
+    def result(self, answer: Answer) -> Any:
         # joint_trajectory_controller gives this code to a goal that another has replaced.
-        code = verdict.code or (INVALID_GOAL if verdict.ending == "abort" else 0)
-        return self.kind.Result(error_code=code, error_string=verdict.message)
+        code = answer.code or (INVALID_GOAL if answer.ending == "abort" else 0)
+        return self.kind.Result(error_code=code, error_string=answer.message)
 
     def _check_names(self, names: list[str]) -> None:
         outputs, wanted = self.supervisor.law.outputs, self.supervisor.wiring.output_joints or ()

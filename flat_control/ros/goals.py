@@ -19,14 +19,14 @@ from flat_control.supervisor.supervisor import Supervisor
 _FEEDBACK_PERIOD = SECOND // 20
 
 
-class Verdict(NamedTuple):
+class Answer(NamedTuple):
     ending: Ending
     code: int = 0
     message: str = ""
     halts: bool = False  # the machine must not go on with the route
 
 
-_PREEMPTED = Verdict("abort", message="a newer reference has taken its place")
+_PREEMPTED = Answer("abort", message="a newer reference has taken its place")
 
 
 @dataclass
@@ -58,14 +58,14 @@ class Action(ABC):
         """Of a goal that was rejected or has failed. `job` is None if it could not be read."""
 
     @abstractmethod
-    def judge(self, job: Any, ticket: Ticket) -> Verdict | None:
+    def judge(self, job: Any, ticket: Ticket) -> Answer | None:
         """Of the goal that is being followed, or has reached its end. None if it goes on."""
 
     @abstractmethod
     def feedback(self, job: Any) -> Any: ...
 
     @abstractmethod
-    def result(self, verdict: Verdict) -> Any: ...
+    def result(self, answer: Answer) -> Any: ...
 
 
 @dataclass(eq=False)
@@ -92,8 +92,8 @@ class Goals:
         while self._server.arrived:
             self._take(self._server.arrived.popleft())
         for entry in list(self._open):
-            if verdict := self._verdict(entry, now):
-                self._end(entry, verdict)
+            if answer := self._answer(entry, now):
+                self._end(entry, answer)
             elif self._is_followed(entry) and not 0 <= now - self._told_at < _FEEDBACK_PERIOD:
                 self._told_at = now
                 entry.goal.tell(self._action.feedback(entry.job))
@@ -106,7 +106,7 @@ class Goals:
         while self._server.arrived:
             self._take(self._server.arrived.popleft())
         for entry in list(self._open):
-            self._end(entry, Verdict("abort", self._action.interrupted, why, halts=True))
+            self._end(entry, Answer("abort", self._action.interrupted, why, halts=True))
 
     def close(self) -> None:
         self._server.close()
@@ -115,8 +115,8 @@ class Goals:
         action, job, earlier = self._action, goal.content, []
         if isinstance(job, Exception):
             cause = job if isinstance(job, FlatControlError) else f"it cannot be read: {job!r}"
-            verdict = Verdict("abort", action.code_of(job, None), str(cause))
-            goal.end("abort", action.result(verdict))
+            answer = Answer("abort", action.code_of(job, None), str(cause))
+            goal.end("abort", action.result(answer))
             for entry in list(self._open) if action.newest_only else ():
                 self._end(entry, _PREEMPTED._replace(halts=True))
             return
@@ -125,26 +125,26 @@ class Goals:
             self._end(entry, _PREEMPTED)
         self._open.append(_Open(goal, job, self._inbox.send(job.route, as_goal=True), earlier))
 
-    def _verdict(self, entry: _Open, now: int) -> Verdict | None:
+    def _answer(self, entry: _Open, now: int) -> Answer | None:
         action, ticket = self._action, entry.sending.ticket
         if entry.goal.cancel_requested:
-            return Verdict("canceled", halts=True)
+            return Answer("canceled", halts=True)
         if ticket.error:
             halts = action.newest_only or ticket.outcome is Outcome.FAILED
-            return Verdict("abort", action.code_of(ticket.error, entry.job), ticket.message, halts)
+            return Answer("abort", action.code_of(ticket.error, entry.job), ticket.message, halts)
         if ticket.outcome is Outcome.SUPERSEDED:
             return _PREEMPTED
         if ticket.outcome is Outcome.CANCELLED:
-            return Verdict("abort", action.interrupted, ticket.message)
+            return Answer("abort", action.interrupted, ticket.message)
         if ticket.outcome is Outcome.PENDING:
             return self._while_pending(entry, now)
         if self._supervisor.mode == "stopped":
-            return Verdict("abort", action.interrupted, "the controller was stopped", halts=True)
+            return Answer("abort", action.interrupted, "the controller was stopped", halts=True)
         if not self._is_current(ticket):
             return _PREEMPTED
         return action.judge(entry.job, ticket) if self._supervisor.steering else None
 
-    def _while_pending(self, entry: _Open, now: int) -> Verdict | None:
+    def _while_pending(self, entry: _Open, now: int) -> Answer | None:
         """A pause may last, but a client must learn that there is nothing to steer by."""
         supervisor = self._supervisor
         problem = supervisor.senses.problem(now, entry.job.route.frame)
@@ -155,7 +155,7 @@ class Goals:
         if now - self._blind_since <= max(supervisor.options.resume_timeout, 5.0) * SECOND:
             return None
         error = StateError(f"no usable state: {problem}")
-        return Verdict("abort", self._action.code_of(error, entry.job), str(error), halts=True)
+        return Answer("abort", self._action.code_of(error, entry.job), str(error), halts=True)
 
     def _is_current(self, ticket: Ticket) -> bool:
         mission = self._supervisor.agenda.current
@@ -166,9 +166,9 @@ class Goals:
         tickets = (entry.sending.ticket, *entry.earlier)
         return bool(self._supervisor.steering) and any(map(self._is_current, tickets))
 
-    def _end(self, entry: _Open, verdict: Verdict) -> None:
+    def _end(self, entry: _Open, answer: Answer) -> None:
         self._open.remove(entry)
-        entry.goal.end(verdict.ending, self._action.result(verdict))
+        entry.goal.end(answer.ending, self._action.result(answer))
         tickets = (entry.sending.ticket, *entry.earlier)
-        if verdict.halts and any(t.is_open or self._is_current(t) for t in tickets):
+        if answer.halts and any(t.is_open or self._is_current(t) for t in tickets):
             self._inbox.cancel()

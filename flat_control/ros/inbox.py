@@ -12,8 +12,8 @@ from rclpy.serialization import deserialize_message
 
 from flat_control.errors import BadReferenceError, FlatControlError, FrameError
 from flat_control.messages.routes import Route
-from flat_control.ros.frames import FrameListener
 from flat_control.ros.message_classes import message_class
+from flat_control.ros.tf_listener import TfListener
 from flat_control.ros.worker import Worker
 from flat_control.supervisor.agenda import MOST_WAITING
 from flat_control.supervisor.offers import Outcome, Ticket
@@ -36,7 +36,7 @@ class ReferenceInbox:
         self._node, self._supervisor, self._now = node, supervisor, now
         # Two, so that a cancel is not read only when a long path has been prepared.
         self._reader, self._planner = Worker(), Worker()
-        self._frames = FrameListener(node, supervisor, now)
+        self._frames = TfListener(node, supervisor, now)
         self._unread: deque[bytes] = deque(maxlen=MOST_WAITING)
         self._held: list[Sending] = []  # until the state's frame, and the way to theirs, are known
         topic, type_name = supervisor.wiring.routes

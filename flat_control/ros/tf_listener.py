@@ -23,7 +23,7 @@ _TOPICS = {
 }
 
 
-class FrameListener:
+class TfListener:
     def __init__(self, node: Node, supervisor: Supervisor, now: Callable[[], int]) -> None:
         self._node, self._locator, self._now = node, Locator(supervisor), now
         self._listening = False

@@ -13,7 +13,7 @@ from flat_control.planning.schedule import Schedule
 PROBES = 16  # in each round of the search
 # Metres for each second from the expected sample: where the plan stands still, its time decides.
 PREFERENCE = 0.01
-STANDING = 0.05  # m/s, a turn included
+STANDING = 0.02  # m/s, a turn included
 WIDEST_TURN = 0.6  # rad between a moving vehicle's way and that of a plan that takes it over
 
 

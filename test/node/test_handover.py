@@ -161,6 +161,14 @@ def test_a_plan_that_bends_away_keeps_the_speed(preparing):
         assert np.array(bench.run(1))[:, 0] == pytest.approx(0.5, rel=0.1)
 
 
+def test_a_robot_that_crawls_keeps_its_speed_too():
+    bench = Bench.shipped(Robot(), "line", preparing=1.0, speed=0.04)
+    bench.run(2)
+    bench.send(path(arc(3.0, 4.0, bench.machine.position())))
+    assert np.array(bench.run(2))[:, 0] == pytest.approx(0.04, rel=0.1)
+    assert bench.supervisor.controller.reference.source == "the path"
+
+
 def test_a_path_sent_just_before_a_pause_is_the_one_driven_after_it():
     bench = cruising(0.3)
     bench.send(path(points := arc(2.0, 3.0, bench.machine.position())))

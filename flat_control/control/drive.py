@@ -54,11 +54,17 @@ class Drive:
         learns = rolls and settings.learn_drive
         self._learner = Learner(plant.machine.twist, timeline) if learns else None
         self._lesson: list[float] = []
+        self._declared_gains = timeline.gains
         self._adopt(timeline.delay, *timeline.gains)
         self.drift = self._estimator.drift  # with `integral`, what the model misses in a second
         self.command: tuple[float, ...]
         self.given: Sequence[float]
         self.saturated: bool
+
+    @property
+    def learned_share(self) -> float:
+        """The first command's gain as a part of the declared one, if it was learned to be less."""
+        return min(self._timeline.gains[0] / self._declared_gains[0], 1.0)
 
     def steady_command(self, inputs: Sequence[float]) -> tuple[float, ...]:
         """The command that holds these inputs."""

@@ -105,13 +105,19 @@ class Pace:
         self._check_free()
 
     def within_speed(
-        self, wanted: Sequence[float], planned: Sequence[float], cruise: float
+        self, wanted: Sequence[float], planned: Sequence[float], cruise: float, share: float
     ) -> Sequence[float]:
-        """`wanted`, slowed so that catching up with the feedforward `planned` is no leap."""
+        """`wanted`, slowed so that catching up with the feedforward `planned` is no leap.
+
+        The drive is thought to give only a `share` of the speed. That may be wrong, so the bound is
+        on what it would give in full.
+        """
         speed_of = self._machine.speed_of
         needed, speed = speed_of(planned), speed_of(wanted)
         cruise = min(cruise, self._cruise)
-        most = min(CATCHING_UP * max(cruise, needed), max(self._speed_limit, needed))
+        most = min(
+            max(CATCHING_UP * share, 1.0) * max(cruise, needed), max(self._speed_limit, needed)
+        )
         return self._machine.at_pace(wanted, most / speed) if speed > most else wanted
 
     def _check_free(self) -> None:

@@ -167,7 +167,9 @@ class Tracker:
         if self.pace.braking and not (self.pace.rate and self._auto):
             return self._standing()
         cruise = self._cruise if self.waits else math.inf
-        return self.pace.within_speed(wanted, self.feedback.row.command, cruise)
+        return self.pace.within_speed(
+            wanted, self.feedback.row.command, cruise, self.drive.learned_share
+        )
 
     def _at_rest(self, ended: bool, dt: float) -> Sequence[float]:
         """A vehicle stands until its reference begins, and parks once that has ended."""
@@ -176,7 +178,7 @@ class Tracker:
         if not (ended and self.arrival.parks) or self.pace.braking:
             return self._standing()
         correction = self.arrival.correction(self.feedback.gauge.error, dt)
-        return self.pace.within_speed(correction, self._standing(), self._cruise)
+        return self.pace.within_speed(correction, self._standing(), self._cruise, 1.0)
 
     def _standing(self) -> Sequence[float]:
         return self._machine.rest_command(self.drive.given) or self.drive.given

@@ -40,6 +40,15 @@ def test_a_robot_that_is_held_drives_on_along_its_path(cap, seconds):
     assert bench.replays_exactly()
 
 
+def test_a_gain_that_was_learned_wrongly_does_not_raise_the_top_speed():
+    bench = Bench.shipped(BalkyRobot(lag=0.3), speed=0.5)
+    bench.send(path(BEND))
+    for cap, seconds in ((math.inf, 2), (0.4, 4), (0.0, 1), (math.inf, 3)):
+        bench.machine.cap = cap
+        bench.run(seconds)
+    assert 0.55 < top_speed(bench.commands) <= 1.25 * 0.5
+
+
 @pytest.mark.parametrize("replanned", [False, True])
 def test_a_hold_beyond_patience_is_a_fault_that_says_so(replanned):
     bench = under_way(patience=3.0)

@@ -132,8 +132,10 @@ def test_nav2_replans_in_map_while_localization_corrects_itself(start):
             rig.odom = (5.1, 1.1, math.pi / 2 + 0.03)
     assert [rig.ending(goal)[0] for goal in goals[:-1]] == [ABORTED] * 4
     assert min(v for v, _ in commands[20:]) > 0.3 and largest_jump(commands[20:]) < 0.06
+    # Feedback goes by the wall clock, which the simulated one outruns.
+    left = pytest.approx(4.5 - rig.in_map()[1], abs=0.2)
+    rig.wait(lambda: rig.feedback and rig.feedback[-1].distance_to_goal == left)
     assert rig.feedback[-1].speed == pytest.approx(0.5, abs=0.05)
-    assert rig.feedback[-1].distance_to_goal == pytest.approx(4.5 - rig.in_map()[1], abs=0.2)
 
     rig.odom = (5.0, 1.2, math.pi / 2)
     assert rig.ending(goals[-1], within=20) == (SUCCEEDED, 0)

@@ -13,6 +13,7 @@ from flat_control.machines.plant import Plant
 from flat_control.messages.choice import wiring_of
 from flat_control.messages.fields import SECOND
 from flat_control.options import MODEL_PARAMETER, MachineOptions
+from flat_control.ros.arguments import SIMULATOR_NAME
 from flat_control.ros.law_process import law_for
 from flat_control.ros.message_classes import message_class
 from flat_control.ros.metronome import Metronome
@@ -41,7 +42,7 @@ class SimulatorNode(Node):
     """The machine is held where it starts until the first command arrives."""
 
     def __init__(self) -> None:
-        super().__init__("flat_simulator")
+        super().__init__(SIMULATOR_NAME)
         given = ParameterTable(self, [SimulatorOptions], _refuse_change).given
         own = {name: given.pop(name) for name in SimulatorOptions.declarations() if name in given}
         self._options = options = SimulatorOptions(**own)
@@ -99,7 +100,7 @@ def _refuse_change(given: dict[str, Any]) -> None:
 
 
 def main(args: Sequence[str] | None = None) -> int:
-    return run_node(SimulatorNode, args, name="flat_simulator")
+    return run_node(SimulatorNode, args, name=SIMULATOR_NAME)
 
 
 if __name__ == "__main__":

@@ -6,7 +6,7 @@ import numpy as np
 
 from flat_control.errors import BadReferenceError
 from flat_control.reference.motion import Array, arc_lengths, subdivided, wrapped
-from flat_control.reference.needs import Needs
+from flat_control.reference.needs import Ends, Needs
 from flat_control.reference.routes.polyline import (
     CORNER,
     DENSE,
@@ -52,9 +52,16 @@ def wanted_speeds(speeds: Array | None, needs: Needs, count: int) -> Array:
 
 
 def meant_headings(
-    points: Array, yaw: Array | None, start_yaw: float | None
+    points: Array, yaw: Array | None, ends: Ends
 ) -> tuple[Array | None, float | None, float | None]:
     """The headings along the path, at its start and at its goal; None for those left unset."""
+    along, first, last = _own_headings(points, yaw, ends.yaw)
+    return along, first, last if ends.goal_yaw is None else ends.goal_yaw
+
+
+def _own_headings(
+    points: Array, yaw: Array | None, start_yaw: float | None
+) -> tuple[Array | None, float | None, float | None]:
     if yaw is None:
         return None, start_yaw, None
     first = float(yaw[0]) if start_yaw is None else start_yaw

@@ -30,7 +30,7 @@ from flat_control.reference.routes.polyline import (
     SAME_POINT,
     distinct_points,
 )
-from flat_control.reference.routes.profile import Budget, drive, turn
+from flat_control.reference.routes.profile import Budget, drive, speeds_between, turn
 
 KINK = 0.25  # relative change of the tangent in one step of the grid
 
@@ -47,8 +47,7 @@ def timed_path(
     wanted = wanted_speeds(speeds, needs, len(points))
     budget = Budget.of(needs, float(wanted.max()), source)
     start_speed = given_ends.speed
-    yaw, first_yaw, last_yaw = meant_headings(points, yaw, given_ends.yaw)
-    last_yaw = last_yaw if given_ends.goal_yaw is None else given_ends.goal_yaw
+    yaw, first_yaw, last_yaw = meant_headings(points, yaw, given_ends)
     if abs(start_speed) > CREEP:
         points = in_line(points)
     kept, scatter = distinct_points(points)
@@ -83,7 +82,7 @@ def _driven(
     kinks = np.abs(np.diff(tangent)) / np.maximum(np.abs(tangent[1:]), 1e-12)
     kinks += np.abs(tangent[1:]) < KINK  # a curve that stalls has smoothed a detour away
     if kinks.max() < KINK or len(points) == 2:
-        speeds = np.sqrt(np.interp(grid, given, wanted**2))
+        speeds = speeds_between(grid, given, wanted)
         return [drive(curve, grid, speeds, gear, budget, start_speed)]
     cut = 1 + int(np.abs(given[1:-1] - grid[kinks.argmax()]).argmin())
     before = _driven(points[: cut + 1], wanted[: cut + 1], detail, gear, budget, start_speed)

@@ -72,15 +72,30 @@ def drive(
     ceiling = np.minimum(budget.speed[gear > 0], ceiling)
     progress = fastest(distance, wanted, ceiling, acceleration, gear * start_speed)
     parameter = CubicHermiteSpline(distance, grid, 1 / stretch)
-    headings = np.unwrap(np.angle(gear * tangent))
+    heading = heading_along(curve, grid, tangent, gear)
 
     def at(times: Array) -> Array:
         where = parameter(progress.at(times))
-        points, near = curve(where, 0), np.interp(where, grid, headings)
-        yaw = near + wrapped(np.angle(gear * curve(where, 1)) - near)
-        return np.column_stack([points.real, points.imag, yaw])
+        points = curve(where, 0)
+        return np.column_stack([points.real, points.imag, heading(where)])
 
     return Motion(progress.duration, at)
+
+
+def heading_along(curve: Curve, grid: Array, tangent: Array, gear: int) -> Callable[[Array], Array]:
+    """The yaw at any parameter, with its whole turns counted from the `tangent` on the grid."""
+    on_grid = np.unwrap(np.angle(gear * tangent))
+
+    def heading(where: Array) -> Array:
+        near = np.interp(where, grid, on_grid)
+        return near + wrapped(np.angle(gear * curve(where, 1)) - near)
+
+    return heading
+
+
+def speeds_between(where: Array, given: Array, speeds: Array) -> Array:
+    """At a steady acceleration from each of the `given` places to the next."""
+    return np.sqrt(np.interp(where, given, speeds**2))
 
 
 def turn(pose: Array, angle: float, budget: Budget, start_rate: float = 0.0) -> Motion:

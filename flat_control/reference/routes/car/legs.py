@@ -9,6 +9,7 @@ import numpy as np
 from flat_control.reference.motion import Array, arc_lengths, spaced_out
 from flat_control.reference.routes.car.abilities import Abilities
 from flat_control.reference.routes.layout import CUSP, SHORTEST_REVERSAL, Detail, curve_along
+from flat_control.reference.routes.profile import speeds_between
 
 MANOEUVRING_LOCK = 0.85  # the share of the tightest curvature at which it shunts
 DOUBLED = 1e-6  # m between two points, below which their step has no direction
@@ -40,7 +41,7 @@ def smooth_legs(
         piece = slice(first, last + 1)
         given = arc_lengths(points[piece])
         curve, grid = curve_along(points[piece], given, detail)
-        wanted = np.sqrt(np.interp(grid, given, speeds[piece] ** 2))
+        wanted = speeds_between(grid, given, speeds[piece])
         pieces.append(Leg(curve(grid, 0), wanted, gear))
     return joined(pieces)
 

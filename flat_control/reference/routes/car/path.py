@@ -53,8 +53,7 @@ def along_path(
 ) -> Motion:
     wanted = wanted_speeds(speeds, needs, len(points))
     car = Abilities.of(wheelbase, needs, max(float(wanted.max()), abs(ends.speed)), source)
-    yaw, first_yaw, last_yaw = meant_headings(points, yaw, ends.yaw)
-    last_yaw = last_yaw if ends.goal_yaw is None else ends.goal_yaw
+    yaw, first_yaw, last_yaw = meant_headings(points, yaw, ends)
     speed = ends.speed if abs(ends.speed) > CREEP else 0.0
     curvature = ends.turn_rate / speed if speed else 0.0
     fixed = Fixed(first_yaw, last_yaw, speed, curvature)

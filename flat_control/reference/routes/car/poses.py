@@ -7,7 +7,7 @@ from itertools import pairwise
 import numpy as np
 from scipy.interpolate import CubicSpline
 
-from flat_control.reference.motion import Array, Motion, arc_lengths, in_sequence, standing, wrapped
+from flat_control.reference.motion import Array, Motion, arc_lengths, in_sequence, standing
 from flat_control.reference.needs import Needs
 from flat_control.reference.routes.car.abilities import Abilities
 from flat_control.reference.routes.car.legs import Leg
@@ -15,7 +15,7 @@ from flat_control.reference.routes.car.refusal import steerable, too_tight
 from flat_control.reference.routes.car.rounding import Fixed, Rounded
 from flat_control.reference.routes.layout import SAME_HEADING
 from flat_control.reference.routes.poses import MAX_GRID, drivable
-from flat_control.reference.routes.profile import DEFAULT_SPEED
+from flat_control.reference.routes.profile import DEFAULT_SPEED, heading_along
 
 STEP = 0.01  # s between the poses that outline the route
 JITTER = 0.01  # m: going back by less is no change of gear
@@ -82,13 +82,12 @@ def _leg(points: Array, odometer: Array) -> tuple[Leg, Array]:
 def _on_time(rounded: Rounded, done: Array, times: Array) -> Motion:
     """Rounding shortens a bend, and the car takes it that much more slowly."""
     knots = np.arange(rounded.spans + 1)
-    headings = np.unwrap(np.angle(rounded.leg.gear * rounded.curve(knots, 1)))
+    heading = heading_along(rounded.curve, knots, rounded.curve(knots, 1), rounded.leg.gear)
     progress = CubicSpline(times - times[0], done * rounded.spans)
 
     def at(when: Array) -> Array:
         where = np.clip(progress(when), 0, rounded.spans)
-        points, near = rounded.curve(where, 0), np.interp(where, knots, headings)
-        yaw = near + wrapped(np.angle(rounded.leg.gear * rounded.curve(where, 1)) - near)
-        return np.column_stack([points.real, points.imag, yaw])
+        points = rounded.curve(where, 0)
+        return np.column_stack([points.real, points.imag, heading(where)])
 
     return Motion(float(times[-1] - times[0]), at)

@@ -5,7 +5,7 @@ import numpy as np
 from flat_control.reference.motion import Motion, arc_lengths, in_sequence, standing
 from flat_control.reference.routes.car.abilities import Abilities
 from flat_control.reference.routes.car.rounding import Rounded
-from flat_control.reference.routes.profile import drive, unhurried
+from flat_control.reference.routes.profile import drive, speeds_between, unhurried
 
 TIMED_PER_SPAN = 4
 # The wheels make a swing that takes less than this, in seconds, while the car pulls away.
@@ -21,7 +21,7 @@ def driven(curves: list[Rounded], speed: float, steering: float, car: Abilities)
         along = arc_lengths(curve.curve(grid, 0))
         swings = np.pad(np.abs(np.diff(angles) / np.diff(along)), 1) + 1e-12
         wanted = np.minimum(
-            unhurried(np.sqrt(np.interp(grid, curve.places, curve.leg.speeds**2)), along, speed),
+            unhurried(speeds_between(grid, curve.places, curve.leg.speeds), along, speed),
             car.steering_rate / np.maximum(swings[:-1], swings[1:]),
         )
         motion = drive(curve.curve, grid, wanted, curve.leg.gear, car.budget, speed)

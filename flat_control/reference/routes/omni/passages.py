@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.interpolate import PchipInterpolator
 
-from flat_control.reference.motion import Array, arc_lengths, spaced_out, wrapped
+from flat_control.reference.motion import Array, arc_lengths, spaced_out
 from flat_control.reference.precision import noise
 from flat_control.reference.routes.layout import (
     SAME_HEADING,
@@ -16,6 +16,7 @@ from flat_control.reference.routes.layout import (
     stops_and_gears,
 )
 from flat_control.reference.routes.polyline import DENSE, SAME_POINT, distinct_points
+from flat_control.reference.routes.profile import heading_along, speeds_between
 from flat_control.reference.spline_fit import fit_spline
 
 LEVER = 0.3  # m that count as much as a radian
@@ -81,19 +82,15 @@ def _between_turns(points: Array, yaw: Array | None) -> list[slice]:
 def _passage(points: Array, yaw: Array | None, speeds: Array, detail: Detail) -> Passage:
     given = arc_lengths(points)
     curve, grid = curve_along(points, given, detail)
-    directions = np.unwrap(np.angle(curve(grid, 1)))
-
-    def ahead(where: Array) -> Array:
-        near = np.interp(where, grid, directions)
-        return near + wrapped(np.angle(curve(where, 1)) - near)
-
-    heading = ahead if yaw is None else _headings(given, yaw)
+    heading = (
+        heading_along(curve, grid, curve(grid, 1), 1) if yaw is None else _headings(given, yaw)
+    )
 
     def poses(where: Array) -> Array:
         positions = curve(where, 0)
         return np.column_stack([positions.real, positions.imag, heading(where)])
 
-    return Passage(poses, grid, np.sqrt(np.interp(grid, given, speeds**2)))
+    return Passage(poses, grid, speeds_between(grid, given, speeds))
 
 
 def _headings(along: Array, yaw: Array) -> Callable[[Array], Array]:

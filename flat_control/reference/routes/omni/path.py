@@ -63,14 +63,13 @@ def _as_meant(
     is_hop = arc_lengths(points)[-1] < SHORT_HOP
     if yaw is not None and ends.yaw is None and not yaw.any():
         return _Path(points, yaw, speeds, 0.0, is_hop), 0.0  # a file's zeros were written
-    yaw, first_yaw, last_yaw = meant_headings(points, yaw, ends.yaw)
+    yaw, first_yaw, goal_yaw = meant_headings(points, yaw, ends)
     if yaw is not None:
         left_at_zero = is_hop and ends.yaw is not None and not yaw[:-1].any()
         unset = left_at_zero or _point_at_the_next(points, yaw)
         yaw = None if unset else np.unwrap(yaw, discont=np.pi + 1e-3)
     if np.hypot(ends.speed, ends.sideways) > CREEP:
         points, yaw = in_line(points), None if yaw is None else _first_in_line(points, yaw)
-    goal_yaw = last_yaw if ends.goal_yaw is None else ends.goal_yaw
     return _Path(points, yaw, speeds, goal_yaw, is_hop), first_yaw
 
 

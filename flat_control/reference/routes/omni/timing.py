@@ -14,6 +14,7 @@ from flat_control.reference.routes.profile import (
     SPOT_TURN_RATE,
     Budget,
     fastest,
+    speeds_between,
     unhurried,
 )
 
@@ -75,7 +76,7 @@ def driven(passage: Passage, allowance: Allowance, start_pace: float = 0.0) -> M
             np.sqrt(allowance.lateral_acceleration / (_around(bends) + TINY)),
         ]
     )
-    speeds = np.sqrt(np.interp(grid[1:] - lengths[:, 0] / 2, passage.grid, passage.speeds**2))
+    speeds = speeds_between(grid[1:] - lengths[:, 0] / 2, passage.grid, passage.speeds)
     by_speed = (speeds + TINY**0.5) / (np.abs(velocity) + TINY)
     wanted = np.minimum(by_speed, allowance.usual_turn_rate / (np.abs(twists[:, 2]) + TINY))
     spare = allowance.rates - changes * np.minimum(wanted, ceiling)[:, None] ** 2
